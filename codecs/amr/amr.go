@@ -1,0 +1,134 @@
+// Package amr implements the RTP payload format of AMR and AMR-WB (RFC 4867)
+// for one channel, in its bandwidth-efficient and octet-aligned forms.
+package amr
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"sharecast/codecs/clip"
+)
+
+// FrameTime is the length of one speech frame.
+const FrameTime = 20 * clip.Millisecond
+
+// The bits in a speech frame of each mode: 3GPP TS 26.101 and TS 26.201.
+var (
+	narrowBits = []int{95, 103, 118, 134, 148, 159, 204, 244}
+	wideBits   = []int{132, 177, 253, 285, 317, 365, 397, 461, 477}
+)
+
+const (
+	framesPerSecond = int(clip.Second / FrameTime)
+	noModeRequest   = 15
+)
+
+func frameBits(format clip.Format) []int {
+	if format == clip.AMRWB || format == clip.AMRWBOctet {
+		return wideBits
+	}
+	return narrowBits
+}
+
+// Fmtp is what a peer's SDP parameters (RFC 4867 §8.1) mean to a sender.
+type Fmtp struct {
+	Format clip.Format
+	// Bitrates are those of the allowed modes, highest first.
+	Bitrates []int
+	// Answer is the fmtp value that accepts the parameters.
+	Answer string
+}
+
+// ParseFmtp reads a peer's parameters for format, which is [clip.AMR] or
+// [clip.AMRWB]. It fails if they ask for CRCs, robust sorting or interleaving.
+func ParseFmtp(params clip.Params, format clip.Format) (Fmtp, error) {
+	for _, name := range []string{"crc", "robust-sorting", "interleaving"} {
+		if params.Int(name, 0) != 0 {
+			return Fmtp{}, errors.New(name + " is not supported")
+		}
+	}
+	f := Fmtp{Format: format}
+	var answer []string
+	if params.Int("octet-align", 0) == 1 {
+		f.Format = clip.AMROctet
+		if format == clip.AMRWB {
+			f.Format = clip.AMRWBOctet
+		}
+		answer = append(answer, "octet-align=1")
+	}
+	bits := frameBits(format)
+	allowed := ^0
+	if set, ok := params.Get("mode-set"); ok {
+		allowed = 0
+		for text := range strings.SplitSeq(strings.TrimRight(set, ","), ",") {
+			mode, err := strconv.Atoi(text)
+			if err != nil || mode < 0 || mode >= len(bits) {
+				return Fmtp{}, fmt.Errorf("mode-set %q is not a list of modes from 0 to %d", set, len(bits)-1)
+			}
+			allowed |= 1 << mode
+		}
+		answer = append(answer, "mode-set="+set)
+	}
+	for mode := len(bits) - 1; mode >= 0; mode-- {
+		if allowed&(1<<mode) != 0 {
+			f.Bitrates = append(f.Bitrates, bits[mode]*framesPerSecond)
+		}
+	}
+	f.Answer = strings.Join(answer, ";")
+	return f, nil
+}
+
+// Packetize makes one RTP payload of speech frames in the storage form of
+// RFC 4867 §5.3, which is what encoders produce.
+func Packetize(frames [][]byte, format clip.Format) ([]byte, error) {
+	bits := frameBits(format)
+	w := bitWriter{aligned: isOctetAligned(format)}
+	w.field([]byte{noModeRequest << 4}, 4)
+	for i, frame := range frames {
+		if len(frame) == 0 || int(frame[0]>>3) >= len(bits) || 8*(len(frame)-1) < bits[frame[0]>>3] {
+			return nil, errors.New("amr: not a whole speech frame")
+		}
+		entry := frame[0]
+		if i < len(frames)-1 {
+			entry |= 0x80 // F: another frame follows
+		}
+		w.field([]byte{entry}, 6)
+	}
+	for _, frame := range frames {
+		w.field(frame[1:], bits[frame[0]>>3])
+	}
+	return w.data, nil
+}
+
+type bitWriter struct {
+	data    []byte
+	at      int
+	aligned bool // pad each field to a whole byte
+}
+
+// field appends the first n bits of b.
+func (w *bitWriter) field(b []byte, n int) {
+	for i := range n {
+		if w.at%8 == 0 {
+			w.data = append(w.data, 0)
+		}
+		w.data[w.at/8] |= b[i/8] >> (7 - i%8) & 1 << (7 - w.at%8)
+		w.at++
+	}
+	if w.aligned {
+		w.at = 8 * len(w.data)
+	}
+}
+
+// PayloadSize is the length in bytes of each packet of spec.
+func PayloadSize(spec clip.Spec) int {
+	frames, bits := int(spec.PacketTime/FrameTime), spec.Bitrate/framesPerSecond
+	if isOctetAligned(spec.Format) {
+		return 1 + frames*(1+(bits+7)/8)
+	}
+	return (4 + frames*(6+bits) + 7) / 8
+}
+
+func isOctetAligned(format clip.Format) bool { return format == clip.AMROctet || format == clip.AMRWBOctet }

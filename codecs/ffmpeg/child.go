@@ -1,0 +1,87 @@
+package ffmpeg
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/asticode/go-astiav"
+
+	"sharecast/codecs/clip"
+)
+
+// jobVariable is the environment variable that makes a process a child.
+const jobVariable = "SHARECAST_FFMPEG_JOB"
+
+// A job is what the child does. It writes its result to standard output: an
+// [Info] in JSON if Spec is nil, and frame records otherwise.
+type job struct {
+	Path string
+	Info Info
+	Spec *clip.Spec
+}
+
+// exitRefused is the child's status when it has written, to standard error,
+// what is wrong with the file.
+const exitRefused = 3
+
+// Taking over here, and not in main, gives every program that embeds the server
+// its child processes with no wiring.
+func init() {
+	astiav.SetLogLevel(astiav.LogLevelQuiet)
+	text := os.Getenv(jobVariable)
+	if text == "" {
+		return
+	}
+	go func() { // the parent holds standard input open for as long as it lives
+		_, _ = io.Copy(io.Discard, os.Stdin)
+		os.Exit(1)
+	}()
+	if err := runJob(text); err != nil {
+		fmt.Fprint(os.Stderr, err)
+		os.Exit(exitRefused)
+	}
+	os.Exit(0)
+}
+
+func runJob(text string) error {
+	var j job
+	if err := json.Unmarshal([]byte(text), &j); err != nil {
+		return err
+	}
+	if err := limitMemory(maxChildMemory); err != nil {
+		return fmt.Errorf("limiting FFmpeg's memory: %w", err)
+	}
+	if j.Spec == nil {
+		info, err := probe(j.Path)
+		if err != nil {
+			return err
+		}
+		return json.NewEncoder(os.Stdout).Encode(info)
+	}
+	in, err := openInput(j.Path)
+	if err != nil {
+		return err
+	}
+	defer in.close()
+	out := bufio.NewWriterSize(os.Stdout, 64<<10)
+	var record []byte
+	emit := func(f *clip.Frame) error {
+		record = clip.AppendRecord(record[:0], f)
+		if _, err := out.Write(record); err != nil || f.Time%clip.GOP != 0 {
+			return err
+		}
+		return out.Flush() // this frame completes the group before it, which can now play
+	}
+	if j.Spec.Format.IsVideo() {
+		err = encodeVideo(in, j.Info, *j.Spec, emit)
+	} else {
+		err = encodeAudio(in, j.Info, *j.Spec, emit)
+	}
+	if err != nil {
+		return err
+	}
+	return out.Flush()
+}

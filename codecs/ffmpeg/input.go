@@ -1,0 +1,139 @@
+package ffmpeg
+
+import (
+	"errors"
+	"fmt"
+	"iter"
+	"strconv"
+	"strings"
+
+	"github.com/asticode/go-astiav"
+
+	"sharecast/codecs/clip"
+)
+
+// demuxers are the containers that hold their own media. Playlists and the like
+// are missing on purpose: they would make FFmpeg open other files and hosts.
+const demuxers = "mov,matroska,avi,gif,mpegts,mpeg,flv,ogg,asf,mxf,dv,nut,ivf,yuv4mpegpipe,apng," +
+	"h264,hevc,h263,m4v,mpegvideo," +
+	"wav,w64,aiff,au,caf,mp3,aac,ac3,eac3,flac,amr," +
+	"png_pipe,jpeg_pipe,webp_pipe,bmp_pipe,tiff_pipe"
+
+// maxPixels admits a 108-megapixel photograph.
+const maxPixels = 110_000_000
+
+var errNoMedia = errors.New("no video or audio stream; is the upload complete?")
+
+// An input is an open media file with the streams that are worth playing.
+type input struct {
+	file         *astiav.FormatContext
+	video, audio *astiav.Stream // either may be nil
+}
+
+func openInput(path string) (*input, error) {
+	in := &input{file: astiav.AllocFormatContext()}
+	err := withOptions([]option{{"protocol_whitelist", "file"}, {"format_whitelist", demuxers}},
+		func(d *astiav.Dictionary) error { return in.file.OpenInput("file:"+path, nil, d) })
+	if err != nil {
+		return nil, fmt.Errorf("not a media file that can be read (%w); is it complete?", err)
+	}
+	if err := in.file.FindStreamInfo(nil); err != nil {
+		in.close()
+		return nil, fmt.Errorf("its streams cannot be read (%w); is it complete?", err)
+	}
+	in.video, in.audio = in.best(astiav.MediaTypeVideo), in.best(astiav.MediaTypeAudio)
+	if in.video == nil && in.audio == nil {
+		in.close()
+		return nil, errNoMedia
+	}
+	return in, nil
+}
+
+// best is the default stream of a kind that can be decoded, else the first.
+func (in *input) best(kind astiav.MediaType) *astiav.Stream {
+	var best *astiav.Stream
+	for _, s := range in.file.Streams() {
+		p := s.CodecParameters()
+		if p.MediaType() != kind || isCoverArt(s) || kind == astiav.MediaTypeAudio && astiav.FindDecoder(p.CodecID()) == nil {
+			continue
+		}
+		if best == nil || isDefault(s) && !isDefault(best) {
+			best = s
+		}
+	}
+	return best
+}
+
+func (in *input) close() { in.file.CloseInput() }
+
+// isImage reports whether the file is in a format for single pictures.
+func (in *input) isImage() bool { return strings.HasSuffix(in.file.InputFormat().Name(), "_pipe") }
+
+func ticks(t int64, s *astiav.Stream) clip.Ticks {
+	return clip.Ticks(astiav.RescaleQ(t, s.TimeBase(), astiav.NewRational(1, int(clip.Second))))
+}
+
+// frames decodes stream s. Each frame lasts until the next, and its Pts is in
+// ticks. Damaged packets are skipped, as a media player would skip them.
+func (in *input) frames(s *astiav.Stream) iter.Seq2[*astiav.Frame, error] {
+	return func(yield func(*astiav.Frame, error) bool) {
+		decoder, err := in.openDecoder(s)
+		if err != nil {
+			yield(nil, err)
+			return
+		}
+		defer decoder.Free()
+		packet, frame := astiav.AllocPacket(), astiav.AllocFrame()
+		defer packet.Free()
+		defer frame.Free()
+		var next clip.Ticks // the time of a frame that states none
+		for more := true; more; {
+			packet.Unref()
+			if more = in.file.ReadFrame(packet) == nil; !more {
+				_ = decoder.SendPacket(nil) // at worst, nothing more comes out
+			} else if packet.StreamIndex() != s.Index() || decoder.SendPacket(packet) != nil {
+				continue
+			}
+			for decoder.ReceiveFrame(frame) == nil {
+				if t := bestTimestamp(frame); t != astiav.NoPtsValue {
+					next = ticks(t, s)
+				}
+				frame.SetPts(int64(next))
+				next += in.frameLength(s, frame)
+				if !yield(frame, nil) || in.isImage() {
+					return
+				}
+			}
+		}
+	}
+}
+
+func (in *input) openDecoder(s *astiav.Stream) (*astiav.CodecContext, error) {
+	p := s.CodecParameters()
+	codec := astiav.FindDecoder(p.CodecID())
+	if codec == nil {
+		return nil, fmt.Errorf("this FFmpeg cannot decode %s; convert the file to H.264", p.CodecID())
+	}
+	options := []option{
+		{"max_pixels", strconv.Itoa(maxPixels)},
+		{"pkt_timebase", s.TimeBase().String()},
+	}
+	if in.isImage() { // or half a JPEG would pass, grey at the bottom
+		options = append(options, option{"err_detect", "explode"})
+	}
+	return openCodec(codec, options, p.ToCodecContext)
+}
+
+func (in *input) frameLength(s *astiav.Stream, f *astiav.Frame) clip.Ticks {
+	if f.SampleRate() > 0 {
+		return clip.Ticks(f.NbSamples()) * clip.Second / clip.Ticks(f.SampleRate())
+	}
+	return clip.Ticks(float64(clip.Second) / in.frameRate(s))
+}
+
+func (in *input) frameRate(s *astiav.Stream) float64 {
+	if r := in.file.GuessFrameRate(s, nil); r.Num() > 0 && r.Den() > 0 {
+		return r.Float64()
+	}
+	return 25
+}

@@ -1,0 +1,10 @@
+//go:build !linux
+
+package ffmpeg
+
+import "os"
+
+func executable() (string, error) { return os.Executable() }
+
+// limitMemory does nothing: only Linux counts mapped memory against a limit.
+func limitMemory(uint64) error { return nil }

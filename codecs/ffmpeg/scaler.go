@@ -1,0 +1,127 @@
+package ffmpeg
+
+import (
+	"encoding/binary"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/asticode/go-astiav"
+
+	"sharecast/codecs/clip"
+)
+
+// A layout is what decides the filters for a decoded picture. It can change in
+// mid-stream, as in a recording of a call.
+type layout struct {
+	coded                  clip.Size
+	format                 astiav.PixelFormat
+	pixelShape             float64 // width over height; 0 means square
+	transpose, flipH       bool
+	flipV                  bool
+	interlaced, alpha, hdr bool
+}
+
+func plainLayout(f *astiav.Frame) layout {
+	return layout{coded: clip.Size{Width: f.Width(), Height: f.Height()}, format: f.PixelFormat()}
+}
+
+func (in *input) layoutOf(f *astiav.Frame) layout {
+	l := plainLayout(f)
+	l.interlaced, l.alpha, l.hdr = isInterlaced(f), hasAlpha(f), isHDR(f)
+	if r := in.file.GuessSampleAspectRatio(in.video, f); r.Num() > 0 && r.Den() > 0 {
+		l.pixelShape = min(max(r.Float64(), 0.1), 10)
+	}
+	matrix := frameMatrix(f)
+	if matrix == nil {
+		matrix = in.video.SideData(astiav.PacketSideDataTypeDisplaymatrix)
+	}
+	if len(matrix) >= 36 {
+		// The matrix maps (x, y) to (a·x + c·y, b·x + d·y).
+		at := func(i int) int64 { return int64(int32(binary.NativeEndian.Uint32(matrix[4*i:]))) }
+		a, b, c, d := at(0), at(1), at(3), at(4)
+		if l.transpose = b*b > a*a; l.transpose {
+			a, d = c, b
+		}
+		l.flipH, l.flipV = a < 0, d < 0
+	}
+	return l
+}
+
+// shown is the size at which a player would show the picture.
+func (l layout) shown() clip.Size {
+	s := l.coded
+	if l.pixelShape != 0 {
+		s.Width = max(1, int(float64(s.Width)*l.pixelShape+0.5))
+	}
+	if l.transpose {
+		s.Width, s.Height = s.Height, s.Width
+	}
+	return s
+}
+
+// filters turns the picture into an upright BT.601 one of size box, with black
+// bars. Every filter in it gives one frame for one, with no delay.
+func (l layout) filters(box clip.Size) string {
+	fit := l.shown().Fit(box)
+	if l.transpose { // scaling comes first, so that the rest works on fewer pixels
+		fit.Width, fit.Height = fit.Height, fit.Width
+	}
+	const bt601 = "out_color_matrix=bt601:out_range=tv"
+	scale := fmt.Sprintf("scale=%d:%d:flags=bicubic", fit.Width, fit.Height)
+	var chain []string
+	add := func(wanted bool, filters ...string) {
+		if wanted {
+			chain = append(chain, filters...)
+		}
+	}
+	add(l.interlaced, "field=top")
+	// Transparent artwork is drawn for a white page.
+	add(l.alpha, "format=gbrap", "negate", "premultiply=inplace=1", "negate")
+	if l.hdr && astiav.FindFilterByName("zscale") != nil {
+		chain = append(chain, scale, "zscale=t=linear:npl=203", "format=gbrpf32le", "zscale=p=bt709",
+			"tonemap=mobius:desat=0", "zscale=t=bt709:m=bt470bg:r=tv", "format=yuv420p")
+	} else {
+		chain = append(chain, scale+":"+bt601, "format=yuv420p")
+	}
+	add(l.transpose, "transpose=cclock_flip")
+	add(l.flipH, "hflip")
+	add(l.flipV, "vflip")
+	chain = append(chain, fmt.Sprintf("pad=%d:%d:-1:-1", box.Width, box.Height), "setsar=1")
+	return strings.Join(chain, ",")
+}
+
+// A scaler fits pictures into one size.
+type scaler struct {
+	size   clip.Size
+	layout layout
+	graph  *graph
+	out    *astiav.Frame
+}
+
+func newScaler(size clip.Size) *scaler { return &scaler{size: size, out: astiav.AllocFrame()} }
+
+// scale leaves the result in s.out.
+func (s *scaler) scale(f *astiav.Frame, l layout) (err error) {
+	if s.graph == nil || l != s.layout {
+		s.graph.close()
+		s.layout = l
+		s.graph, err = newGraph("buffer", astiav.FilterArgs{
+			"video_size": l.coded.String(),
+			"pix_fmt":    strconv.Itoa(int(l.format)),
+			"time_base":  fmt.Sprintf("1/%d", clip.Second),
+		}, l.filters(s.size), "buffersink")
+		if err != nil {
+			return err
+		}
+	}
+	if err := s.graph.push(f); err != nil {
+		return err
+	}
+	return s.graph.pull(s.out)
+}
+
+func (s *scaler) close() {
+	s.graph.close()
+	s.out.Free()
+}

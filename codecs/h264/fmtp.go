@@ -1,0 +1,97 @@
+package h264
+
+import (
+	"encoding/hex"
+	"fmt"
+
+	"sharecast/codecs/clip"
+)
+
+// Fmtp is what a peer's SDP parameters (RFC 6184 §8.1) mean to a sender.
+type Fmtp struct {
+	Format clip.Format
+	Limits Limits
+	// Answer is the fmtp value that accepts them.
+	Answer string
+}
+
+const (
+	profileBaseline = 0x42
+	profileMain     = 0x4d
+	profileExtended = 0x58
+	profileHigh     = 0x64
+	profileHigh10   = 0x6e
+	profileHigh422  = 0x7a
+	profileHigh444  = 0xf4
+	constraintSet3  = 0x10
+)
+
+// ParseFmtp reads a peer's parameters. It fails if the peer cannot decode
+// Constrained Baseline in packetization mode 0 or 1.
+func ParseFmtp(params clip.Params) (Fmtp, error) {
+	var f Fmtp
+	mode, stated := params.Get("packetization-mode")
+	switch {
+	case !stated || mode == "0":
+		f.Format, mode = clip.H264Mode0, "0"
+	case mode == "1":
+		f.Format = clip.H264Mode1
+	default:
+		return Fmtp{}, fmt.Errorf("packetization-mode %q is not 0 or 1", mode)
+	}
+
+	text, stated := params.Get("profile-level-id")
+	if !stated {
+		text = "42000a" // the default: Baseline at level 1
+	}
+	id, err := hex.DecodeString(text)
+	if err != nil || len(id) != 3 {
+		return Fmtp{}, fmt.Errorf("profile-level-id %q is not six hexadecimal digits", text)
+	}
+	if !decodesConstrainedBaseline(id[0], id[1]) {
+		return Fmtp{}, fmt.Errorf("profile-level-id %s cannot decode Constrained Baseline", text)
+	}
+	level := levelOf(id[0], id[1], id[2])
+	// Handsets compare this value as a string, so it goes back as it came
+	// unless the level has to come down.
+	if top := levels[len(levels)-1].Level; level > top {
+		text = fmt.Sprintf("%s%02x", text[:4], uint8(top))
+	}
+	f.Answer = "profile-level-id=" + text + ";packetization-mode=" + mode
+	if params.Int("level-asymmetry-allowed", 0) == 1 {
+		f.Answer += ";level-asymmetry-allowed=1"
+	}
+
+	text, _ = params.Get("max-recv-level")
+	if b, err := hex.DecodeString(text); err == nil && len(b) == 2 {
+		level = levelOf(id[0], b[0], b[1])
+	}
+	// The RFC lets these only raise the level's limits. A peer that states a
+	// lower value means it all the same.
+	base, top := levels[level.rank()], levels[len(levels)-1]
+	f.Limits = top.Min(Limits{
+		Level:          base.Level,
+		MacroblockRate: params.Int("max-mbps", base.MacroblockRate),
+		FrameSize:      params.Int("max-fs", base.FrameSize),
+		Bitrate:        min(params.Int("max-br", base.Bitrate/1000), top.Bitrate/1000) * 1000,
+	})
+	return f, nil
+}
+
+func decodesConstrainedBaseline(profile, constraints byte) bool {
+	switch profile {
+	case profileBaseline, profileMain, profileExtended, profileHigh:
+		return true
+	case profileHigh10, profileHigh422, profileHigh444:
+		return constraints&constraintSet3 == 0 // set, it marks an intra-only profile
+	default:
+		return false
+	}
+}
+
+func levelOf(profile, constraints, idc byte) Level {
+	if idc == 11 && profile < profileHigh && constraints&constraintSet3 != 0 {
+		return Level1b
+	}
+	return Level(idc)
+}

@@ -1,0 +1,123 @@
+package h264
+
+import (
+	"bytes"
+	"errors"
+	"runtime"
+	"slices"
+
+	"sharecast/codecs/clip"
+)
+
+// RenumberSlack is how many bytes [RenumberIDR] may add to a slice.
+const RenumberSlack = 4
+
+// RenumberIDR returns a copy of the key frame f with another idr_pic_id.
+//
+// Two IDR pictures in a row must differ in it (H.264 §7.4.3), and a splice can
+// put any two side by side. The encoder uses only 0 and 1. These become 15 and
+// 31, whose codes are exactly one byte longer, so the slice data keeps the byte
+// alignment that I_PCM macroblocks rely on.
+func RenumberIDR(f *clip.Frame, spec clip.Spec) (*clip.Frame, error) {
+	stream, err := Depacketize(f)
+	runtime.KeepAlive(f)
+	if err != nil {
+		return nil, err
+	}
+	var out []byte
+	frameNumBits := 0
+	for _, unit := range units(stream) {
+		switch unit[0] & typeMask {
+		case typeSPS:
+			frameNumBits = frameNumLength(unescape(unit))
+		case typeIDR:
+			if unit, err = renumberSlice(unescape(unit), frameNumBits); err != nil {
+				return nil, err
+			}
+		}
+		out = append(append(out, startCode...), unit...)
+	}
+	renumbered, err := Packetize(out, spec)
+	renumbered.Time = f.Time
+	return &renumbered, err
+}
+
+// frameNumLength reads log2_max_frame_num from a Baseline SPS (§7.3.2.1.1).
+func frameNumLength(sps []byte) int {
+	r := bitReader{data: sps, at: 32}
+	r.golomb() // seq_parameter_set_id
+	return r.golomb() + 4
+}
+
+func renumberSlice(slice []byte, frameNumBits int) ([]byte, error) {
+	r := bitReader{data: slice, at: 8}
+	for range 3 { // first_mb_in_slice, slice_type, pic_parameter_set_id
+		r.golomb()
+	}
+	r.at += frameNumBits
+	start := r.at
+	id := r.golomb()
+	if frameNumBits == 0 || id > 1 || r.at > 8*len(slice) {
+		return nil, errors.New("h264: unexpected IDR slice header")
+	}
+	// Doubling a byte shifts the tail by eight bits; the new code is then
+	// written over the gap and the old code.
+	slice = slices.Insert(slice, start/8, slice[start/8])
+	length := r.at - start + 8
+	for i := range length {
+		at := start + i
+		slice[at/8] &^= 0x80 >> (at % 8)
+		if i == length/2 {
+			slice[at/8] |= 0x80 >> (at % 8)
+		}
+	}
+	return escape(slice), nil
+}
+
+// unescape removes emulation prevention bytes (§7.4.1), into a new slice.
+func unescape(unit []byte) []byte {
+	return bytes.ReplaceAll(unit, []byte{0, 0, 3}, []byte{0, 0})
+}
+
+func escape(raw []byte) []byte {
+	out := make([]byte, 0, len(raw)+RenumberSlack)
+	zeros := 0
+	for _, b := range raw {
+		if zeros == 2 && b <= 3 {
+			out, zeros = append(out, 3), 0
+		}
+		out = append(out, b)
+		if zeros++; b != 0 {
+			zeros = 0
+		}
+	}
+	return out
+}
+
+// A bitReader reads ones past the end of its data, so every code terminates.
+type bitReader struct {
+	data []byte
+	at   int
+}
+
+func (r *bitReader) bit() int {
+	at := r.at
+	r.at++
+	if at/8 >= len(r.data) {
+		return 1
+	}
+	return int(r.data[at/8]>>(7-at%8)) & 1
+}
+
+// golomb reads a ue(v) code (§9.1).
+func (r *bitReader) golomb() int {
+	zeros := 0
+	for zeros < 24 && r.bit() == 0 {
+		zeros++
+	}
+	n := 1
+	for range zeros {
+		n = n<<1 | r.bit()
+	}
+	return n - 1
+}
