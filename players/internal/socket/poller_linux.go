@@ -1,0 +1,115 @@
+package socket
+
+import (
+	"os"
+	"sync"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// A Poller reads any number of sockets on one goroutine.
+type Poller struct {
+	fd   int
+	file *os.File // fd again, so that the goroutine parks in Go's own poller
+	done chan struct{}
+
+	mu      sync.Mutex
+	sockets map[int32]*Socket
+
+	// The goroutine's own.
+	events [128]unix.EpollEvent
+	buffer [maxDatagram]byte
+	from   sockaddr
+}
+
+// NewPoller starts a poller. The caller must close it.
+func NewPoller() (*Poller, error) {
+	fd, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
+		return nil, os.NewSyscallError("epoll_create1", err)
+	}
+	if err := unix.SetNonblock(fd, true); err != nil {
+		_ = unix.Close(fd)
+		return nil, os.NewSyscallError("fcntl", err)
+	}
+	p := &Poller{fd: fd, file: os.NewFile(uintptr(fd), "epoll"), done: make(chan struct{}), sockets: map[int32]*Socket{}}
+	conn, err := p.file.SyscallConn()
+	if err != nil {
+		_ = p.file.Close()
+		return nil, err
+	}
+	go func() {
+		defer close(p.done)
+		for conn.Read(p.poll) == nil { //nolint:revive // it ends when the file is closed
+		}
+	}()
+	return p, nil
+}
+
+// Close stops the poller. Its sockets must be closed first.
+func (p *Poller) Close() {
+	_ = p.file.Close()
+	<-p.done
+}
+
+// Watch gives r what arrives on s, beginning with what is already waiting.
+func (p *Poller) Watch(s *Socket, r Receiver) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.poller, s.receiver = p, r
+	p.mu.Lock()
+	p.sockets[int32(s.fd)] = s
+	p.mu.Unlock()
+	return os.NewSyscallError("epoll_ctl", unix.EpollCtl(p.fd, unix.EPOLL_CTL_ADD, s.fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(s.fd)}))
+}
+
+func (p *Poller) forget(s *Socket) {
+	// Closing alone is not enough while a child being started shares the descriptor.
+	_ = unix.EpollCtl(p.fd, unix.EPOLL_CTL_DEL, s.fd, nil)
+	p.mu.Lock()
+	delete(p.sockets, int32(s.fd))
+	p.mu.Unlock()
+}
+
+// poll takes one datagram from each ready socket, so a flooded one cannot
+// starve the rest. It reports whether there were any.
+func (p *Poller) poll(uintptr) bool {
+	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.fd), uintptr(unsafe.Pointer(&p.events[0])), uintptr(len(p.events)), 0, 0, 0)
+	if errno != 0 {
+		return errno == unix.EINTR
+	}
+	for _, event := range p.events[:n] {
+		p.mu.Lock()
+		s := p.sockets[event.Fd]
+		p.mu.Unlock()
+		if s == nil {
+			continue
+		}
+		if event.Events&unix.EPOLLERR != 0 {
+			if _, ok := p.read(s, unix.MSG_ERRQUEUE); ok {
+				s.receiver.Unreachable(s, p.from.get())
+				continue
+			}
+		}
+		if data, ok := p.read(s, 0); ok {
+			s.receiver.Receive(s, p.from.get(), data)
+		}
+	}
+	return n > 0
+}
+
+func (p *Poller) read(s *Socket, flags uintptr) ([]byte, bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return nil, false
+	}
+	nameLen := uint32(unix.SizeofSockaddrInet6)
+	n, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(s.fd), uintptr(unsafe.Pointer(&p.buffer[0])), maxDatagram, flags,
+		uintptr(unsafe.Pointer(&p.from)), uintptr(unsafe.Pointer(&nameLen)))
+	if errno != 0 {
+		return nil, false
+	}
+	return p.buffer[:n], true
+}

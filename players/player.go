@@ -1,0 +1,245 @@
+package players
+
+import (
+	"errors"
+	"runtime/debug"
+	"sync"
+
+	"sharecast/codecs/clip"
+)
+
+// ErrNotPlaying is returned by commands that need a program.
+var ErrNotPlaying = errors.New("nothing is playing")
+
+// A Player sends programs to one receiver.
+type Player struct {
+	lane     *lane
+	entry    wheelEntry
+	listener Listener
+	cname    string
+
+	mu     sync.Mutex
+	wake   clip.Ticks // when it is to run next
+	play   *playback  // nil when idle
+	video  *video
+	audio  *audio
+	closed bool
+}
+
+// NewPlayer returns a player with no streams, whose RTCP carries cname, of at
+// most 64 bytes. The caller must close it.
+func (p *Pacer) NewPlayer(cname string, listener Listener) *Player {
+	l := p.pickLane()
+	l.players.Add(1)
+	return &Player{lane: l, listener: listener, cname: cname, wake: never}
+}
+
+// command runs do under the lock, and then whatever it made due.
+func (p *Player) command(do func(now clip.Ticks, out *outbox) error) error {
+	out := outboxes.Get().(*outbox)
+	defer outboxes.Put(out)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.closed {
+		return ErrNotPlaying
+	}
+	now := p.lane.pacer.now()
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer p.surviveFault(now, out)
+	err := do(now, out)
+	p.advance(now, out)
+	return err
+}
+
+// Configure sets the streams after an offer and answer. A nil stream is ended.
+// A stream that stays on its link keeps its SSRC, sequence and clock. If a
+// program is playing, items are its own, encoded for the new streams.
+func (p *Player) Configure(videoStream, audioStream *Stream, items []Item) error {
+	return p.command(func(now clip.Ticks, out *outbox) error {
+		before := p.activity()
+		if p.video != nil && (videoStream == nil || videoStream.Link != p.video.Link) {
+			p.video.close(now, out)
+			p.video = nil
+		}
+		if p.audio != nil && (audioStream == nil || audioStream.Link != p.audio.Link) {
+			p.audio.close(now, out)
+			p.audio = nil
+		}
+		var videoErr, audioErr error
+		if videoStream != nil {
+			if p.video == nil {
+				p.video = newVideo(p)
+			}
+			videoErr = p.video.configure(*videoStream, now, out)
+		}
+		if audioStream != nil {
+			if p.audio == nil {
+				p.audio = newAudio(p)
+			}
+			audioErr = p.audio.configure(*audioStream, p.audio, now)
+		}
+		if p.play != nil && items != nil {
+			p.recast(items, now)
+		}
+		p.rejoin(before, now)
+		return errors.Join(videoErr, audioErr)
+	})
+}
+
+// recast goes on from the same place in other encodings of the same assets.
+func (p *Player) recast(items []Item, now clip.Ticks) {
+	position := p.play.position(now)
+	c := p.play.locate(position)
+	finished := position >= p.play.end
+	p.play.Items = items
+	to := min(position-c.base, items[c.index].Length-1)
+	for _, item := range items[:c.index] {
+		to += item.Length
+	}
+	if p.jump(to, now); finished {
+		p.play.end = to
+	}
+}
+
+// activity says which streams are sending.
+type activity struct{ video, audio bool }
+
+func (p *Player) activity() activity {
+	return activity{p.video != nil && p.video.active(), p.audio != nil && p.audio.Send}
+}
+
+// rejoin brings streams that were silent up to the timeline, which has run on
+// for the other.
+func (p *Player) rejoin(before activity, now clip.Ticks) {
+	if p.play == nil {
+		return
+	}
+	after, position := p.activity(), p.play.position(now)
+	if after.video && !before.video {
+		if p.video.wantKey = true; before.audio {
+			p.video.seek(p.play, max(position, p.video.base+p.video.next))
+		}
+	}
+	if after.audio && !before.audio && before.video {
+		p.audio.seek(p.play, max(position, p.audio.at))
+	}
+}
+
+// Play starts a program, in place of any other.
+func (p *Player) Play(program Program) error {
+	return p.command(func(now clip.Ticks, out *outbox) error {
+		p.finish(Replaced, nil, now, out)
+		p.play = &playback{Program: program}
+		p.emit(Event{Kind: Started}, now)
+		p.jump(program.Start, now)
+		return nil
+	})
+}
+
+// Stop ends the program, if there is one. The streams stay open.
+func (p *Player) Stop() {
+	_ = p.command(func(now clip.Ticks, out *outbox) error { // a closed player has stopped
+		p.finish(Stopped, nil, now, out)
+		return nil
+	})
+}
+
+// Fail ends the program, if there is one, as having failed with err.
+func (p *Player) Fail(err error) {
+	_ = p.command(func(now clip.Ticks, out *outbox) error { // a closed player has no program
+		p.finish(Failed, err, now, out)
+		return nil
+	})
+}
+
+// SetPaused holds the program where it is, or goes on with a key frame.
+func (p *Player) SetPaused(paused bool) error {
+	return p.command(func(clip.Ticks, *outbox) error {
+		if p.play == nil {
+			return ErrNotPlaying
+		}
+		if p.play.paused && !paused && p.video != nil {
+			p.video.wantKey = true
+		}
+		p.play.paused = paused
+		return nil
+	})
+}
+
+// SeekTo moves to a position in the program, which must be within its length.
+func (p *Player) SeekTo(position clip.Ticks) error {
+	return p.command(func(now clip.Ticks, _ *outbox) error {
+		if p.play == nil {
+			return ErrNotPlaying
+		}
+		p.jump(position, now)
+		return nil
+	})
+}
+
+// RequestKeyFrame acts as a picture loss indication from the receiver would.
+func (p *Player) RequestKeyFrame() {
+	_ = p.command(func(now clip.Ticks, _ *outbox) error { // a closed player needs none
+		if p.video != nil {
+			p.video.requestKey(now)
+		}
+		return nil
+	})
+}
+
+func (p *Player) jump(to, now clip.Ticks) {
+	c := p.play.locate(to)
+	if ladder := p.play.Items[c.index].Video; ladder != nil { // begin on a frame, not just before one
+		cadence := ladder.Rungs()[0].Cadence
+		to = c.base + cadence.Time(cadence.Index(to-c.base+1)-1)
+	}
+	p.play.jump(to, now)
+	if p.video != nil {
+		p.video.seek(p.play, to)
+	}
+	if p.audio != nil {
+		p.audio.seek(p.play, to)
+	}
+}
+
+func (p *Player) finish(kind EventKind, err error, now clip.Ticks, out *outbox) {
+	if p.play == nil {
+		return
+	}
+	if p.video != nil {
+		p.video.stop(now, out)
+	}
+	p.emit(Event{Kind: kind, Err: err}, now)
+	p.play = nil
+}
+
+func (p *Player) emit(e Event, now clip.Ticks) {
+	if p.play != nil {
+		e.Label, e.Played = p.play.Label, p.play.played(now)
+	}
+	p.listener.PlayerEvent(e)
+}
+
+// Close stops the program, says goodbye in RTCP, and returns the final status.
+// After it, the player no longer uses its links.
+func (p *Player) Close() Status {
+	_ = p.command(func(now clip.Ticks, out *outbox) error { // closing twice does nothing
+		p.finish(Stopped, nil, now, out)
+		for s := range p.senders {
+			s.close(now, out)
+		}
+		p.closed = true
+		p.lane.players.Add(-1)
+		return nil
+	})
+	return p.Status()
+}
+
+func (p *Player) senders(yield func(*sender) bool) {
+	if p.video != nil && !yield(&p.video.sender) {
+		return
+	}
+	if p.audio != nil {
+		yield(&p.audio.sender)
+	}
+}
