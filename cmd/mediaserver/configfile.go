@@ -1,0 +1,143 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/alecthomas/kong"
+	"go.yaml.in/yaml/v3"
+
+	"sharecast/internal/textfile"
+)
+
+const (
+	envPrefix     = "MEDIASERVER_"
+	maxConfigSize = 1 << 20
+)
+
+// layers gives each flag of serve that is not on the command line its value from
+// the environment, or else from the config file.
+type layers struct {
+	file map[string]string // by flag name, in the form that the flag takes
+}
+
+func envName(flag string) string { return envPrefix + strings.ToUpper(strings.ReplaceAll(flag, "-", "_")) }
+
+// BeforeResolve is kong's hook for adding sources of values.
+func (*serveCommand) BeforeResolve(ctx *kong.Context) error {
+	var names []string
+	path := os.Getenv(envName("config"))
+	for _, flag := range ctx.Selected().Flags {
+		if flag.Name != "config" {
+			names = append(names, flag.Name)
+		} else if given, _ := ctx.FlagValue(flag).(string); given != "" {
+			path = given
+		}
+	}
+	var l layers
+	if path != "" {
+		data, err := readText(path, maxConfigSize)
+		if err == nil {
+			l.file, err = parseConfig(data, names)
+		}
+		if err != nil {
+			return fmt.Errorf("the config file %s: %w", path, err)
+		}
+	}
+	ctx.AddResolver(l)
+	return nil
+}
+
+func (layers) Validate(*kong.Application) error { return nil }
+
+func (l layers) Resolve(_ *kong.Context, _ *kong.Path, flag *kong.Flag) (any, error) {
+	value, ok := os.LookupEnv(envName(flag.Name))
+	if !ok {
+		value, ok = l.file[flag.Name]
+	}
+	if _, isText := flag.Target.Interface().(string); !ok || value == "" && !isText {
+		return nil, nil //nolint:nilnil // kong's way to say that there is no value
+	}
+	return value, nil
+}
+
+// readText reads a file, or standard input for "-", however it was saved.
+func readText(path string, limit int64) ([]byte, error) {
+	f := os.Stdin
+	if path != "-" {
+		var err error
+		if f, err = os.Open(path); err != nil {
+			return nil, err
+		}
+		defer f.Close()
+	}
+	data, err := io.ReadAll(io.LimitReader(f, limit+1))
+	if err != nil {
+		return nil, err
+	}
+	if int64(len(data)) > limit {
+		return nil, fmt.Errorf("it has more than %d bytes", limit)
+	}
+	text, ok := textfile.Decode(data)
+	if !ok {
+		return nil, errors.New("it is not UTF-8 or UTF-16; save it as UTF-8")
+	}
+	return text, nil
+}
+
+// parseConfig reads a YAML mapping whose keys are flag names, with dashes or
+// underscores.
+func parseConfig(text []byte, names []string) (map[string]string, error) {
+	var document, extra yaml.Node
+	decoder := yaml.NewDecoder(bytes.NewReader(text))
+	if err := decoder.Decode(&document); err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	if err := decoder.Decode(&extra); !errors.Is(err, io.EOF) && (err != nil || extra.Content[0].Tag != "!!null") {
+		return nil, errors.New("it has more than one YAML document; remove the --- between them")
+	}
+	values := map[string]string{}
+	if len(document.Content) == 0 || document.Content[0].Tag == "!!null" {
+		return values, nil
+	}
+	mapping := document.Content[0]
+	if mapping.Kind != yaml.MappingNode {
+		return nil, fmt.Errorf(`line %d is not of the form "key: value"`, mapping.Line)
+	}
+	seen := map[string]bool{}
+	for pair := range slices.Chunk(mapping.Content, 2) {
+		key, name := pair[0], strings.ReplaceAll(pair[0].Value, "_", "-")
+		value, ok := flagValue(pair[1])
+		switch {
+		case !slices.Contains(names, name):
+			return nil, fmt.Errorf("line %d: the key %q is unknown; the keys are %s", key.Line, key.Value, strings.Join(names, ", "))
+		case seen[name]:
+			return nil, fmt.Errorf("line %d: the key %q is set twice", key.Line, key.Value)
+		case !ok:
+			return nil, fmt.Errorf("line %d: the key %q needs a plain value or a list of them", key.Line, key.Value)
+		case pair[1].Tag != "!!null":
+			values[name] = value
+		}
+		seen[name] = true
+	}
+	return values, nil
+}
+
+func flagValue(node *yaml.Node) (value string, ok bool) {
+	if node.Kind == yaml.AliasNode {
+		node = node.Alias
+	}
+	var items []string
+	for _, item := range node.Content {
+		if node.Kind != yaml.SequenceNode || item.Kind != yaml.ScalarNode {
+			return "", false
+		}
+		items = append(items, item.Value)
+	}
+	return node.Value + kong.JoinEscaped(items, ','), true
+}

@@ -1,0 +1,84 @@
+package main
+
+import (
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/alecthomas/kong"
+
+	"sharecast/mediaserver"
+)
+
+// settings are the flags of serve. Each is also a key of the config file and an
+// environment variable.
+type settings struct {
+	Assets       string `default:"${assets}" placeholder:"DIR" help:"The watched asset folder (${default})."`
+	CacheDir     string `placeholder:"DIR" help:"Where renditions are kept (the user's cache folder)."`
+	CacheSize    int32  `default:"${cacheSize}" placeholder:"MIB" help:"The cache folder's size cap (${default})."`
+	MaxAssetSize int32  `default:"${maxAssetSize}" placeholder:"MIB" help:"The largest asset (${default})."`
+
+	HTTP  string `default:"127.0.0.1:8080" placeholder:"ADDR" help:"Where the JSON API and metrics listen (${default})."`
+	Token string `placeholder:"T" help:"The API's bearer token; required when --http is not loopback."`
+	Node  string `placeholder:"NAME" help:"Begins every session id (the host's name)."`
+
+	MediaIP         netip.Addr    `default:"${mediaIP}" placeholder:"IP" help:"Where RTP binds, IPv4 or IPv6 (${default})."`
+	AdvertiseIP     netip.Addr    `placeholder:"IP" help:"What SDP carries, behind NAT (the media IP)."`
+	RTPPorts        portRange     `default:"${ports}" placeholder:"A-B" help:"RTP takes an even port and RTCP the next (${default})."`
+	PacketSize      int           `default:"${packetSize}" placeholder:"BYTES" help:"The largest UDP payload (${default})."`
+	MaxVideoBitrate int32         `default:"${maxVideoBitrate}" placeholder:"KBPS" help:"The highest video bitrate (${default})."`
+	VideoDSCP       dscp          `default:"${videoDSCP}" placeholder:"DSCP" help:"The marking of video, as a number or a name such as AF41 (${default})."`
+	AudioDSCP       dscp          `default:"${audioDSCP}" placeholder:"DSCP" help:"The marking of audio (${default})."`
+	LatchWindow     time.Duration `default:"${latchWindow}" placeholder:"TIME" help:"How long a receiver behind NAT has to claim its stream; 0 turns latching off (${default})."`
+	AllowNet        []network     `placeholder:"CIDR" help:"Send media only to these networks."`
+	DenyNet         []network     `placeholder:"CIDR" help:"Never send media to these networks."`
+	RequireSRTP     bool          `help:"Refuse plain RTP, and offer SRTP."`
+	OfferVideo      []string      `default:"${offerVideo}" placeholder:"FORMAT" help:"The video formats in our offers, best first."`
+	OfferAudio      []string      `default:"${offerAudio}" placeholder:"FORMAT" help:"The audio formats in our offers, best first."`
+
+	MaxSessions     int           `placeholder:"N" help:"The most sessions at once (from the port range and the file limit)."`
+	MaxBandwidth    int32         `placeholder:"KBPS" help:"The most negotiated bandwidth of all sessions together (no limit)."`
+	AnswerTimeout   time.Duration `default:"${answerTimeout}" placeholder:"TIME" help:"Ends a session whose offer gets no answer (${default})."`
+	IdleTimeout     time.Duration `default:"${idleTimeout}" placeholder:"TIME" help:"Ends a session with no media, command or packet (${default})."`
+	ReceiverTimeout time.Duration `default:"${receiverTimeout}" placeholder:"TIME" help:"Ends a session whose receiver is gone (${default})."`
+	DrainTimeout    time.Duration `default:"10s" placeholder:"TIME" help:"How long plays may go on after SIGTERM (${default})."`
+	LogLevel        slog.Level    `default:"info" placeholder:"LEVEL" help:"debug, info, warn or error (${default})."`
+}
+
+// defaults lets the flags take theirs from the library's.
+func defaults() kong.Vars {
+	d := mediaserver.DefaultConfig()
+	return kong.Vars{
+		"assets":          d.Assets,
+		"cacheSize":       strconv.FormatInt(d.CacheSize>>20, 10),
+		"maxAssetSize":    strconv.FormatInt(d.MaxAssetSize>>20, 10),
+		"mediaIP":         d.MediaIP.String(),
+		"ports":           fmt.Sprintf("%d-%d", d.FirstPort, d.LastPort),
+		"packetSize":      strconv.Itoa(d.PacketSize),
+		"maxVideoBitrate": strconv.Itoa(d.MaxVideoBitrate / 1000),
+		"videoDSCP":       strconv.Itoa(d.VideoDSCP),
+		"audioDSCP":       strconv.Itoa(d.AudioDSCP),
+		"latchWindow":     d.LatchWindow.String(),
+		"offerVideo":      strings.Join(d.OfferVideo, ","),
+		"offerAudio":      strings.Join(d.OfferAudio, ","),
+		"answerTimeout":   d.AnswerTimeout.String(),
+		"idleTimeout":     d.IdleTimeout.String(),
+		"receiverTimeout": d.ReceiverTimeout.String(),
+	}
+}
+
+func (s *settings) config(log *slog.Logger) mediaserver.Config {
+	return mediaserver.Config{
+		Node: s.Node, Assets: s.Assets, MaxAssetSize: int64(s.MaxAssetSize) << 20, CacheDir: s.CacheDir, CacheSize: int64(s.CacheSize) << 20,
+		MediaIP: s.MediaIP, AdvertiseIP: s.AdvertiseIP, FirstPort: s.RTPPorts.first, LastPort: s.RTPPorts.last,
+		PacketSize: s.PacketSize, MaxVideoBitrate: int(s.MaxVideoBitrate) * 1000, VideoDSCP: int(s.VideoDSCP), AudioDSCP: int(s.AudioDSCP),
+		LatchWindow: s.LatchWindow, AllowNets: prefixes(s.AllowNet), DenyNets: prefixes(s.DenyNet), RequireSRTP: s.RequireSRTP,
+		OfferVideo: s.OfferVideo, OfferAudio: s.OfferAudio,
+		MaxSessions: s.MaxSessions, MaxBandwidth: int64(s.MaxBandwidth) * 1000,
+		AnswerTimeout: s.AnswerTimeout, IdleTimeout: s.IdleTimeout, ReceiverTimeout: s.ReceiverTimeout,
+		Log: log,
+	}
+}

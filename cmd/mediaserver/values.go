@@ -1,0 +1,67 @@
+package main
+
+import (
+	"fmt"
+	"net/netip"
+	"strconv"
+	"strings"
+)
+
+type portRange struct{ first, last int }
+
+func (r *portRange) UnmarshalText(text []byte) error {
+	a, b, _ := strings.Cut(string(text), "-")
+	first, firstErr := strconv.ParseUint(strings.TrimSpace(a), 10, 16)
+	last, lastErr := strconv.ParseUint(strings.TrimSpace(b), 10, 16)
+	if firstErr != nil || lastErr != nil {
+		return fmt.Errorf("%q is not a range of ports such as 10000-32000", text)
+	}
+	*r = portRange{int(first), int(last)}
+	return nil
+}
+
+// A dscp is written as a number, or as a name from RFC 4594.
+type dscp int
+
+func (d *dscp) UnmarshalText(text []byte) error {
+	within := func(c, low, high byte) bool { return c >= low && c <= high }
+	name := strings.ToUpper(string(text))
+	switch n, err := strconv.ParseUint(name, 10, 6); {
+	case err == nil:
+		*d = dscp(n)
+	case name == "EF":
+		*d = 46
+	case len(name) == 3 && name[:2] == "CS" && within(name[2], '0', '7'):
+		*d = dscp(name[2]-'0') << 3
+	case len(name) == 4 && name[:2] == "AF" && within(name[2], '1', '4') && within(name[3], '1', '3'):
+		*d = dscp(name[2]-'0')<<3 | dscp(name[3]-'0')<<1
+	default:
+		return fmt.Errorf("%q is not a number from 0 to 63 or a name such as EF, AF41 or CS0", text)
+	}
+	return nil
+}
+
+// A network is a prefix, or a single address.
+type network struct{ prefix netip.Prefix }
+
+func (n *network) UnmarshalText(text []byte) error {
+	value := strings.TrimSpace(string(text))
+	if addr, err := netip.ParseAddr(value); err == nil {
+		n.prefix = netip.PrefixFrom(addr.Unmap(), addr.Unmap().BitLen())
+		return nil
+	}
+	prefix, err := netip.ParsePrefix(value)
+	if err != nil {
+		return fmt.Errorf("%q is not an address or a network such as 127.0.0.0/8", text)
+	}
+	n.prefix = prefix.Masked()
+	return nil
+}
+
+func prefixes(networks []network) []netip.Prefix {
+	var all []netip.Prefix
+	for _, n := range networks {
+		all = append(all, n.prefix)
+	}
+	return all
+}

@@ -1,0 +1,93 @@
+package httpapi
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"crypto/subtle"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"time"
+
+	"sharecast/internal/textfile"
+	"sharecast/mediaserver"
+)
+
+const (
+	// maxBody is the limit of a JSON request.
+	maxBody = 1 << 20
+	// stallTimeout is how long a client may take over a JSON body, over each part
+	// of an upload, and over each write of events.
+	stallTimeout = 30 * time.Second
+)
+
+// guard puts the checks that every route shares in front of mux.
+func guard(token string, mux *http.ServeMux) http.Handler {
+	// Comparing hashes hides the token's length too.
+	wanted := sha256.Sum256([]byte(token))
+	authorized := func(r *http.Request) bool {
+		scheme, credentials, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+		given := sha256.Sum256([]byte(strings.TrimSpace(credentials)))
+		return subtle.ConstantTimeCompare(given[:], wanted[:]) == 1 && strings.EqualFold(scheme, "Bearer")
+	}
+	origins := http.NewCrossOriginProtection()
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var p *problem
+		switch _, pattern := mux.Handler(r); {
+		case token != "" && r.URL.Path != healthPath && r.URL.Path != readyPath && !authorized(r):
+			w.Header().Set("WWW-Authenticate", "Bearer")
+			p = newProblem(http.StatusUnauthorized, codeUnauthorized, `send the server's token as "Authorization: Bearer TOKEN"`)
+		case origins.Check(r) != nil:
+			p = newProblem(http.StatusForbidden, codeCrossOrigin, "a page from another origin may not command the server")
+		case pattern == "":
+			p = noRoute(w, r, mux)
+		case r.Method == http.MethodPost:
+			p = readJSON(w, r)
+		}
+		if p != nil {
+			p.write(w)
+			return
+		}
+		mux.ServeHTTP(w, r)
+	})
+}
+
+func noRoute(w http.ResponseWriter, r *http.Request, mux *http.ServeMux) *problem {
+	var allowed []string
+	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodDelete} {
+		if _, pattern := mux.Handler(&http.Request{Method: method, URL: r.URL, Host: r.Host}); pattern != "" {
+			allowed = append(allowed, method)
+		}
+	}
+	if allowed == nil {
+		return newProblem(http.StatusNotFound, codeNoRoute, fmt.Sprintf("there is no route %.80q; /openapi.json lists them", r.URL.Path))
+	}
+	w.Header().Set("Allow", strings.Join(allowed, ", "))
+	return newProblem(http.StatusMethodNotAllowed, codeNoRoute, "this route takes "+strings.Join(allowed, " or "))
+}
+
+// readJSON replaces the request's body with its UTF-8 form. The stated content
+// type is ignored, so that a plain "curl -d" works.
+func readJSON(w http.ResponseWriter, r *http.Request) *problem {
+	if r.ContentLength == 0 {
+		return nil
+	}
+	control := http.NewResponseController(w)
+	_ = control.SetReadDeadline(time.Now().Add(stallTimeout)) // not every writer has deadlines
+	data, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
+	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
+		return newProblem(http.StatusRequestEntityTooLarge, mediaserver.CodeTooLarge, fmt.Sprintf("a JSON body has %d bytes at most", maxBody))
+	} else if err != nil {
+		return newProblem(http.StatusBadRequest, mediaserver.CodeInvalidRequest, "the body stopped before its end")
+	}
+	_ = control.SetReadDeadline(time.Time{})
+	text, ok := textfile.Decode(data)
+	if !ok {
+		return newProblem(http.StatusBadRequest, mediaserver.CodeInvalidRequest, "the body is not UTF-8 or UTF-16; save it as UTF-8")
+	}
+	r.Body, r.ContentLength = io.NopCloser(bytes.NewReader(text)), int64(len(text))
+	r.Header.Set("Content-Type", "application/json")
+	return nil
+}

@@ -1,0 +1,70 @@
+// Package httpapi is the JSON API of a [mediaserver.Server]. Its OpenAPI
+// document and its validation both come from the types in package client.
+package httpapi
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/danielgtaylor/huma/v2"
+	"github.com/danielgtaylor/huma/v2/adapters/humago"
+
+	"sharecast/mediaserver"
+)
+
+// Options adjust the API.
+type Options struct {
+	// Token, if not empty, must be the bearer token of every request but those
+	// for health.
+	Token string
+}
+
+type api struct {
+	server *mediaserver.Server
+	routes huma.API
+}
+
+// New returns the API's handler.
+func New(server *mediaserver.Server, options Options) http.Handler {
+	config := huma.DefaultConfig("Sharecast", "1")
+	config.Info.Description = "Delivers video and sound to handsets over RTP."
+	// The built-in documentation page loads from a CDN, and the schema links
+	// would add a field to every body.
+	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil
+	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{"token": {Type: "http", Scheme: "bearer"}}
+	config.Security = []map[string][]string{{"token": {}}, {}}
+
+	mux := http.NewServeMux()
+	a := &api{server, humago.New(wildcardMux{mux}, config)}
+	a.addSessions()
+	a.addCommands()
+	a.addAssets()
+	a.addEvents()
+	a.addHealth()
+	a.addMetrics(mux)
+	return guard(options.Token, mux)
+}
+
+// route registers a handler, and turns its errors into problem documents.
+func route[In, Out any](a *api, op huma.Operation, handle func(context.Context, *In) (*Out, error)) {
+	huma.Register(a.routes, op, func(ctx context.Context, in *In) (*Out, error) {
+		out, err := handle(ctx, in)
+		if err != nil {
+			return nil, problemFor(err)
+		}
+		return out, nil
+	})
+}
+
+func operation(method, path, id, summary string) huma.Operation {
+	return huma.Operation{Method: method, Path: path, OperationID: id, Summary: summary, MaxBodyBytes: -1, BodyReadTimeout: -1} // see guard
+}
+
+// A body is a request or response that is only JSON.
+type body[T any] struct{ Body T }
+
+// A page says which part of a list is wanted.
+type page struct {
+	Cursor string `query:"cursor" doc:"The next of the page before."`
+	Limit  int    `query:"limit" minimum:"1" maximum:"10000" default:"1000"`
+}

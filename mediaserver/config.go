@@ -1,0 +1,154 @@
+package mediaserver
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"time"
+
+	"sharecast/codecs/clip"
+	"sharecast/codecs/ffmpeg"
+	"sharecast/mediaserver/internal/ladder"
+	"sharecast/mediaserver/internal/negotiate"
+	"sharecast/players"
+)
+
+// Config sets up a [Server]. Start from [DefaultConfig].
+type Config struct {
+	// Node begins every session id. Default: the host's name.
+	Node string
+	// Assets is the watched folder. Default: "samples".
+	Assets string
+	// MaxAssetSize is in bytes. Default: 1 GiB.
+	MaxAssetSize int64
+	// CacheDir holds renditions. Default: "sharecast" in the user's cache folder.
+	CacheDir string
+	// CacheSize is in bytes. Default: 10 GiB.
+	CacheSize int64
+
+	// MediaIP is where RTP binds. Default: 127.0.0.1.
+	MediaIP netip.Addr
+	// AdvertiseIP is what SDP carries. Default: MediaIP.
+	AdvertiseIP netip.Addr
+	// FirstPort and LastPort bound the RTP and RTCP ports. Default: 10000 to 32000.
+	FirstPort, LastPort int
+	// PacketSize is the largest UDP payload, from 576 to 1472 bytes. Default: 1200.
+	PacketSize int
+	// MaxVideoBitrate is in bits per second. Default, and at most: 2,048,000.
+	MaxVideoBitrate int
+	// VideoDSCP and AudioDSCP mark packets. Default: 34 (AF41) and 46 (EF).
+	VideoDSCP, AudioDSCP int
+	// LatchWindow is how long after media begins a receiver behind NAT may still
+	// claim its stream. 0 turns latching off. Default: 10 s.
+	LatchWindow time.Duration
+	// AllowNets, if not empty, are the only networks that media may go to.
+	// DenyNets are never sent to. Multicast, broadcast and link-local addresses
+	// are refused unless an entry of AllowNets lies within them.
+	AllowNets, DenyNets []netip.Prefix
+	// RequireSRTP refuses plain RTP, and puts SDES keys in our offers.
+	RequireSRTP bool
+	// OfferVideo and OfferAudio are the formats in our offers, best first. Each is
+	// a codec name, then fmtp parameters, framesize or framerate after semicolons.
+	OfferVideo, OfferAudio []string
+
+	// MaxSessions is 0 for as many as the ports and the file limit allow.
+	MaxSessions int
+	// MaxBandwidth caps the sum of all sessions' negotiated bandwidth, in bits
+	// per second. 0 is no limit.
+	MaxBandwidth int64
+	// AnswerTimeout ends a session whose offer is not answered. Default: 1 min.
+	AnswerTimeout time.Duration
+	// IdleTimeout ends a session with no media, command or packet. Default: 5 min.
+	IdleTimeout time.Duration
+	// ReceiverTimeout ends a session whose receiver is unreachable, or has
+	// stopped reporting. Default: 30 s.
+	ReceiverTimeout time.Duration
+
+	// Log is nil for [slog.Default].
+	Log *slog.Logger
+}
+
+// DefaultConfig returns the defaults that [Config] describes.
+func DefaultConfig() Config {
+	return Config{
+		Assets: "samples", MaxAssetSize: 1 << 30, CacheSize: 10 << 30,
+		MediaIP: netip.AddrFrom4([4]byte{127, 0, 0, 1}), FirstPort: 10000, LastPort: 32000,
+		PacketSize: 1200, MaxVideoBitrate: ladder.MaxBitrate, VideoDSCP: 34, AudioDSCP: 46,
+		LatchWindow: 10 * time.Second,
+		OfferVideo: []string{
+			"H264;profile-level-id=42e01f;packetization-mode=1",
+			"H264;profile-level-id=42e01f;packetization-mode=0",
+			"H263-2000;profile=0;level=30",
+			"H263-1998;CIF=1;QCIF=1;SQCIF=1",
+			"H263;CIF=1;QCIF=1;SQCIF=1",
+		},
+		OfferAudio:    []string{"opus", "AMR-WB", "AMR-WB;octet-align=1", "G722", "PCMU", "PCMA", "AMR", "AMR;octet-align=1", "GSM"},
+		AnswerTimeout: time.Minute, IdleTimeout: 5 * time.Minute, ReceiverTimeout: 30 * time.Second,
+	}
+}
+
+const minPacketSize = 576
+
+var nodeName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,31}`)
+
+// complete fills in what depends on the host, and checks the result.
+func (c *Config) complete() error {
+	c.Log = cmp.Or(c.Log, slog.Default())
+	if c.Node == "" {
+		host, _ := os.Hostname() // any name will do
+		c.Node = cmp.Or(nodeName.FindString(host), "node")
+	}
+	if c.CacheDir == "" {
+		base, err := os.UserCacheDir()
+		if err != nil {
+			return fmt.Errorf("there is no cache folder (%w); name one with --cache-dir", err)
+		}
+		c.CacheDir = filepath.Join(base, "sharecast")
+	}
+	c.MediaIP = c.MediaIP.Unmap()
+	c.AdvertiseIP = cmp.Or(c.AdvertiseIP.Unmap(), c.MediaIP)
+
+	var problems []string
+	check := func(ok bool, format string, args ...any) {
+		if !ok {
+			problems = append(problems, fmt.Sprintf(format, args...))
+		}
+	}
+	check(nodeName.FindString(c.Node) == c.Node, "--node must be up to 32 letters, digits, dashes and underscores, not %q", c.Node)
+	check(c.MediaIP.IsValid(), "--media-ip is missing")
+	check(!c.AdvertiseIP.IsUnspecified(), "peers cannot send to %s; set --advertise-ip to an address that they reach", c.AdvertiseIP)
+	check(c.AdvertiseIP.Is4() == c.MediaIP.Is4(), "--advertise-ip and --media-ip must be of the same IP version")
+	check(c.PacketSize >= minPacketSize && c.PacketSize <= players.MaxPacket, "--packet-size must be from %d to %d, not %d", minPacketSize, players.MaxPacket, c.PacketSize)
+	check(c.MaxVideoBitrate >= ladder.MinBitrate && c.MaxVideoBitrate <= ladder.MaxBitrate, "--max-video-bitrate must be from %d to %d kbit/s", ladder.MinBitrate/1000, ladder.MaxBitrate/1000)
+	check(min(c.VideoDSCP, c.AudioDSCP) >= 0 && max(c.VideoDSCP, c.AudioDSCP) < 64, "--video-dscp and --audio-dscp must be from 0 to 63")
+	check(c.MaxAssetSize > 0 && c.CacheSize > 0, "--max-asset-size and --cache-size must be above 0")
+	check(c.MaxSessions >= 0 && c.MaxBandwidth >= 0 && c.LatchWindow >= 0, "--max-sessions, --max-bandwidth and --latch-window cannot be negative")
+	check(min(c.AnswerTimeout, c.IdleTimeout, c.ReceiverTimeout) > 0, "--answer-timeout, --idle-timeout and --receiver-timeout must be above 0")
+	if problems != nil {
+		return errors.New(strings.Join(problems, "; "))
+	}
+	return nil
+}
+
+func (c *Config) policy() (*negotiate.Policy, error) {
+	formats, err := negotiate.ParseFormats(c.OfferVideo, c.OfferAudio)
+	if err != nil {
+		return nil, err
+	}
+	encodable := map[clip.Format]bool{}
+	for _, format := range negotiate.AllFormats() {
+		encodable[format] = ffmpeg.CanEncode(format)
+	}
+	return &negotiate.Policy{
+		IP: c.AdvertiseIP, PacketSize: c.PacketSize, MaxVideoBitrate: c.MaxVideoBitrate, RequireSRTP: c.RequireSRTP,
+		Permits:   destinations{c.AllowNets, c.DenyNets}.permit,
+		CanEncode: func(f clip.Format) bool { return encodable[f] },
+		Formats:   formats,
+	}, nil
+}

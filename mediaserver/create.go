@@ -1,0 +1,137 @@
+package mediaserver
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/json"
+	mathrand "math/rand/v2"
+	"slices"
+	"strings"
+	"time"
+
+	"sharecast/mediaserver/internal/negotiate"
+)
+
+// A SessionRequest has exactly one of Offer and Media.
+type SessionRequest struct {
+	// Offer is the peer's SDP. The session's LocalSDP is the answer.
+	Offer string
+	// Media lists "video", "audio" or both. The session's LocalSDP is our offer.
+	Media []string
+	// Play, if not nil, starts when the media path is up.
+	Play *Play
+	// Tag is free text of up to 256 bytes, echoed in every event.
+	Tag string
+	// IdempotencyKey, of up to 256 bytes, makes a repeat of the request return
+	// the same session, for as long as that is readable.
+	IdempotencyKey string
+}
+
+const maxLabel = 256
+
+var kinds = []negotiate.Kind{negotiate.Video, negotiate.Audio}
+
+func (r *SessionRequest) check() (wanted []negotiate.Kind, err error) {
+	if (r.Offer == "") == (len(r.Media) == 0) {
+		return nil, refuse(CodeInvalidRequest, `a session needs exactly one of "offer" and "media"`)
+	}
+	if max(len(r.Tag), len(r.IdempotencyKey)) > maxLabel {
+		return nil, refuse(CodeInvalidRequest, "a tag and an idempotency key have %d bytes at most", maxLabel)
+	}
+	for _, name := range r.Media {
+		kind := negotiate.Kind(name)
+		if !slices.Contains(kinds, kind) || slices.Contains(wanted, kind) {
+			return nil, refuse(CodeInvalidRequest, `"media" lists each of "video" and "audio" once at most, so not %.32q`, name)
+		}
+		wanted = append(wanted, kind)
+	}
+	return wanted, nil
+}
+
+// CreateSession opens a session. If it fails, nothing was opened or announced.
+func (s *Server) CreateSession(ctx context.Context, r SessionRequest) (Session, error) {
+	wanted, err := r.check()
+	if err != nil {
+		return Session{}, err
+	}
+	create := func() (*session, error) { return s.create(ctx, &r, wanted) }
+	var c *session
+	if r.IdempotencyKey == "" {
+		c, err = create()
+	} else {
+		c, err = s.createOnce(ctx, &r, create)
+	}
+	if err != nil {
+		return Session{}, coded(err)
+	}
+	return c.describe(), nil
+}
+
+func (s *Server) createOnce(ctx context.Context, r *SessionRequest, create func() (*session, error)) (*session, error) {
+	text, err := json.Marshal(r)
+	if err != nil {
+		return nil, err
+	}
+	request := sha256.Sum256(text)
+	for {
+		earlier, mine := s.sessions.begin(r.IdempotencyKey, request)
+		if mine {
+			c, err := create()
+			s.sessions.finish(r.IdempotencyKey, earlier, c)
+			return c, err
+		}
+		if earlier.request != request {
+			return nil, refuse(CodeIdempotencyConflict, "the idempotency key %q was used for a different request; use a new key for each", r.IdempotencyKey)
+		}
+		select {
+		case <-earlier.done:
+			if earlier.session != nil {
+				return earlier.session, nil
+			}
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+}
+
+func (s *Server) create(ctx context.Context, r *SessionRequest, wanted []negotiate.Kind) (_ *session, err error) {
+	var agreement *negotiate.Agreement
+	if r.Offer != "" {
+		if agreement, err = s.policy.Accept(r.Offer, nil); err != nil {
+			return nil, err
+		}
+		wanted = agreement.Kinds()
+	}
+	c := &session{
+		server: s, id: s.config.Node + "-" + strings.ToLower(rand.Text()[:20]), tag: r.Tag, key: r.IdempotencyKey,
+		firstEvent:  s.events.position(),
+		liveSession: &liveSession{local: negotiate.Local{ID: mathrand.Uint64N(1 << 53), CNAME: rand.Text()[:16]}}, // RFC 7022
+	}
+	if r.Play != nil {
+		if c.playlist, err = s.gather(ctx, *r.Play); err != nil {
+			return nil, err
+		}
+		if err := c.playlist.check(wanted); err != nil {
+			return nil, err
+		}
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if err := c.reserve(wanted, agreement.Bandwidth()); err != nil {
+		return nil, err
+	}
+	c.created = time.Now()
+	c.commanded, c.player = c.created, s.pacer.NewPlayer(c.local.CNAME, c)
+	s.sessions.add(c)
+	s.config.Log.Debug("session created", "session", c.id, "tag", c.tag)
+	if agreement == nil {
+		c.local.Version++
+		c.offer = s.policy.Offer(wanted, c.local)
+		c.localSDP = c.offer.SDP
+		return c, nil
+	}
+	c.writeAnswer(agreement)
+	c.begin(agreement, r.Offer)
+	return c, nil
+}

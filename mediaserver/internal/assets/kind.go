@@ -1,0 +1,63 @@
+package assets
+
+import (
+	"net/http"
+	"path"
+	"slices"
+	"strings"
+
+	"sharecast/codecs/ffmpeg"
+)
+
+// A Kind is what an asset holds.
+type Kind string
+
+// The kinds.
+const (
+	Video Kind = "video"
+	Audio Kind = "audio"
+	Image Kind = "image"
+	HTML  Kind = "html"
+	File  Kind = "file"
+)
+
+func (k Kind) isMedia() bool { return k != HTML && k != File }
+
+var extensions = []struct {
+	kind Kind
+	list []string
+}{
+	{Video, strings.Fields("mp4 m4v mov mkv webm 3gp 3gpp 3g2 avi gif apng ts mts m2ts mpg mpeg m2v vob flv wmv asf ogv mxf dv nut ivf y4m h264 264 h265 hevc h263")},
+	{Audio, strings.Fields("wav w64 mp3 m4a aac ac3 flac ogg oga opus amr awb aif aiff au caf wma mka")},
+	{Image, strings.Fields("jpg jpeg jfif png webp bmp tif tiff")},
+	{HTML, strings.Fields("html htm xhtml")},
+}
+
+// kindByName is what a file's extension promises.
+func kindByName(name string) Kind {
+	extension := strings.ToLower(strings.TrimPrefix(path.Ext(name), "."))
+	for _, e := range extensions {
+		if slices.Contains(e.list, extension) {
+			return e.kind
+		}
+	}
+	return File
+}
+
+// looksLikeMedia reports whether the first bytes of a file are worth showing
+// to FFmpeg, whatever its name.
+func looksLikeMedia(head []byte) bool {
+	family, _, _ := strings.Cut(http.DetectContentType(head), "/")
+	return family == "video" || family == "audio" || family == "image" || len(head) > 8 && string(head[4:8]) == "ftyp"
+}
+
+func kindOfMedia(info ffmpeg.Info) Kind {
+	switch {
+	case info.Still:
+		return Image
+	case info.HasVideo:
+		return Video
+	default:
+		return Audio
+	}
+}

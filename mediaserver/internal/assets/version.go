@@ -1,0 +1,57 @@
+package assets
+
+import (
+	"sharecast/codecs/clip"
+	"sharecast/mediaserver/internal/cache"
+	"sharecast/mediaserver/internal/ladder"
+	"sharecast/players"
+)
+
+// A Version is the content that an asset had at one time.
+type Version struct {
+	*cache.Source
+	Name string
+	Kind Kind
+}
+
+// Picture is the version's video, for choosing rungs.
+func (v *Version) Picture() ladder.Source {
+	return ladder.Source{Size: v.Info.Size, Cadence: v.Info.Cadence}
+}
+
+// Item returns the version as a player's item, with video if there are rungs
+// and audio if that has a format. It starts the making of what is missing.
+func (v *Version) Item(rungs []clip.Spec, audio clip.Spec) players.Item {
+	var item players.Item
+	if audio.Format != "" {
+		item.Audio = v.Rendition(audio)
+		item.Length = (v.Info.Duration + audio.PacketTime - 1) / audio.PacketTime * audio.PacketTime
+	}
+	if len(rungs) > 0 && v.Info.HasVideo {
+		item.Video = &renditions{source: v.Source, rungs: rungs, clips: make([]*clip.Clip, len(rungs))}
+		item.Video.Rendition(0)
+		item.Length = rungs[0].Cadence.Time(rungs[0].Cadence.Count(v.Info.Duration))
+	}
+	return item
+}
+
+// renditions is one player's [players.Ladder].
+type renditions struct {
+	source *cache.Source
+	rungs  []clip.Spec
+	clips  []*clip.Clip
+}
+
+func (r *renditions) Rungs() []clip.Spec { return r.rungs }
+
+func (r *renditions) Rendition(rung int) *clip.Clip {
+	// A lower rung that failed is asked for again; bridges stand in meanwhile.
+	if r.clips[rung] == nil || rung > 0 && r.clips[rung].View().Err != nil {
+		r.clips[rung] = r.source.Rendition(r.rungs[rung])
+	}
+	return r.clips[rung]
+}
+
+func (r *renditions) Bridge(rung int, start clip.Ticks, create bool) *clip.Clip {
+	return r.source.Bridge(r.Rendition(0), r.rungs[0], r.rungs[rung], start, create)
+}

@@ -1,0 +1,184 @@
+// Package cache keeps what is made from assets: a copy of each version's bytes
+// and its renditions on disk, and bridges in memory.
+//
+// Everything in it can be made again, so the folder may be deleted at any time.
+// Files are named by content hash and written atomically, which lets several
+// servers share one folder.
+package cache
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// formatVersion is part of every path. It changes with the file layout, and
+// with any change to the encoders that should retire old renditions.
+const formatVersion = "v1"
+
+const (
+	tempPrefix = "tmp-"
+	// A temporary file that has been still for this long was left by a crash.
+	tempLifetime = time.Hour
+)
+
+// A Cache is one cache folder.
+type Cache struct {
+	dir      string
+	capacity int64
+	log      *slog.Logger
+	bridges  *bridges
+
+	ctx      context.Context //nolint:containedctx // it ends the encoders, which outlive the calls that start them
+	cancel   context.CancelFunc
+	running  sync.WaitGroup
+	encoders chan struct{} // a slot for each child process
+	trimming sync.Mutex
+
+	loaded, encoded, rebuilt atomic.Int64
+
+	mu         sync.Mutex
+	renditions map[renditionKey]*rendition
+	pins       map[string]int // by path
+	making     int
+}
+
+// Open creates the folder if need be. capacity is in bytes. The caller must
+// close the result.
+func Open(dir string, capacity int64, log *slog.Logger) (*Cache, error) {
+	c := &Cache{
+		dir: filepath.Join(dir, formatVersion), capacity: capacity, log: log,
+		encoders:   make(chan struct{}, maxEncoders),
+		renditions: map[renditionKey]*rendition{},
+		pins:       map[string]int{},
+	}
+	trial, err := c.createTemp()
+	if err != nil {
+		return nil, fmt.Errorf("the cache folder %s cannot be written (%w); choose another with --cache-dir", dir, err)
+	}
+	discard(trial)
+	c.ctx, c.cancel = context.WithCancel(context.Background())
+	c.bridges = newBridges()
+	return c, nil
+}
+
+// Close stops all encoding. Clips that are in use stay readable.
+func (c *Cache) Close() {
+	c.mu.Lock()
+	c.cancel()
+	c.mu.Unlock()
+	c.running.Wait()
+	c.bridges.close()
+}
+
+// Counts say how the cache has fared.
+type Counts struct {
+	Loaded, Encoded, Rebuilt int64 // renditions: from disk, made, and made because damaged
+	BridgeHits, BridgeMisses int64
+}
+
+// Counts returns the counts so far.
+func (c *Cache) Counts() Counts {
+	return Counts{c.loaded.Load(), c.encoded.Load(), c.rebuilt.Load(), c.bridges.hits.Load(), c.bridges.misses.Load()}
+}
+
+func (c *Cache) createTemp() (*os.File, error) {
+	if err := os.MkdirAll(c.dir, 0o700); err != nil {
+		return nil, err
+	}
+	return os.CreateTemp(c.dir, tempPrefix)
+}
+
+// discard closes a temporary file, and removes it unless it has been renamed.
+func discard(f *os.File) {
+	_ = f.Close()
+	_ = os.Remove(f.Name())
+}
+
+// WriteNote stores a small value under a name made of letters and digits.
+func (c *Cache) WriteNote(name string, value []byte) error {
+	f, err := c.createTemp()
+	if err != nil {
+		return err
+	}
+	defer discard(f)
+	if _, err := f.Write(value); err != nil {
+		return err
+	}
+	return os.Rename(f.Name(), c.notePath(name))
+}
+
+// ReadNote returns a stored value, or nil.
+func (c *Cache) ReadNote(name string) []byte {
+	value, _ := os.ReadFile(c.notePath(name)) // a missing note is only a slower start
+	return value
+}
+
+// RemoveNote forgets a stored value.
+func (c *Cache) RemoveNote(name string) { _ = os.Remove(c.notePath(name)) }
+
+func (c *Cache) notePath(name string) string { return filepath.Join(c.dir, name+".note") }
+
+type cacheFile struct {
+	path string
+	size int64
+	used time.Time
+}
+
+// trim removes the least recently used files until the folder is within its
+// capacity. The copies of versions that are in use are spared.
+func (c *Cache) trim() {
+	c.trimming.Lock()
+	defer c.trimming.Unlock()
+	files, total := c.list()
+	if total <= c.capacity {
+		return
+	}
+	open := map[string]renditionKey{}
+	c.mu.Lock()
+	for key, r := range c.renditions {
+		open[r.path] = key
+	}
+	for i, f := range files {
+		if key, ok := open[f.path]; ok {
+			files[i].used = c.renditions[key].used
+		}
+	}
+	c.mu.Unlock()
+	slices.SortFunc(files, func(a, b cacheFile) int { return a.used.Compare(b.used) })
+	for _, f := range files {
+		if total <= c.capacity {
+			return
+		}
+		c.mu.Lock()
+		if c.pins[f.path] == 0 && os.Remove(f.path) == nil {
+			total -= f.size
+			delete(c.renditions, open[f.path])
+		}
+		c.mu.Unlock()
+	}
+}
+
+func (c *Cache) list() (files []cacheFile, total int64) {
+	entries, _ := os.ReadDir(c.dir) // a folder that is gone needs no trimming
+	for _, entry := range entries {
+		info, err := entry.Info()
+		if err != nil {
+			continue
+		}
+		path := filepath.Join(c.dir, entry.Name())
+		if !strings.HasPrefix(entry.Name(), tempPrefix) {
+			files, total = append(files, cacheFile{path, info.Size(), info.ModTime()}), total+info.Size()
+		} else if time.Since(info.ModTime()) > tempLifetime {
+			_ = os.Remove(path)
+		}
+	}
+	return files, total
+}

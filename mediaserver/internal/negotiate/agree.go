@@ -1,0 +1,287 @@
+package negotiate
+
+import (
+	"fmt"
+	"net/netip"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/pion/sdp/v3"
+
+	"sharecast/codecs/clip"
+	"sharecast/mediaserver/internal/ladder"
+	"sharecast/players"
+)
+
+// A Kind is a media type.
+type Kind string
+
+// The kinds that can be sent.
+const (
+	Video Kind = "video"
+	Audio Kind = "audio"
+)
+
+// A Policy is what the server is willing to agree to.
+type Policy struct {
+	IP              netip.Addr // what our descriptions carry
+	PacketSize      int        // the largest UDP payload
+	MaxVideoBitrate int
+	RequireSRTP     bool
+	Permits         func(netip.Addr) bool
+	CanEncode       func(clip.Format) bool
+	Formats         Formats // what we offer
+}
+
+func (p *Policy) maxPayload() int { return p.PacketSize - players.PacketOverhead }
+
+// overhead is the bytes that the network carries with each payload of m.
+func (p *Policy) overhead(m *Media) int {
+	const rtpAndUDP, ipv4, ipv6 = 12 + 8, 20, 40
+	if p.IP.Is4() {
+		return rtpAndUDP + ipv4 + m.tagLen
+	}
+	return rtpAndUDP + ipv6 + m.tagLen
+}
+
+// Media is one agreed stream.
+type Media struct {
+	Kind      Kind
+	Profile   string    // such as RTP/AVPF
+	Direction Direction // ours
+	Bandwidth int       // bits per second, with headers
+	Stream    players.Stream
+	Video     ladder.Envelope
+	Audio     clip.Spec
+
+	encoding encoding
+	tagLen   int
+	// The stream's part of our answer.
+	formats    []string
+	bandwidths []sdp.Bandwidth
+	attributes []sdp.Attribute
+}
+
+// Codec is the registered name of the stream's codec.
+func (m *Media) Codec() string { return m.encoding.name }
+
+func (m *Media) add(key, value string) {
+	if a := sdp.NewAttribute(key, value); !slices.Contains(m.attributes, a) {
+		m.attributes = append(m.attributes, a)
+	}
+}
+
+// describe adds an attribute of the last format, unless its value is empty.
+func (m *Media) describe(key, value string) {
+	if value != "" {
+		m.add(key, m.formats[len(m.formats)-1]+" "+value)
+	}
+}
+
+func (m *Media) addFormat(payloadType uint8, rtpmap, fmtp string) {
+	m.formats = append(m.formats, strconv.Itoa(int(payloadType)))
+	m.describe("rtpmap", rtpmap)
+	m.describe("fmtp", fmtp)
+}
+
+// An Agreement is the outcome of an offer and answer.
+type Agreement struct {
+	Video, Audio *Media // at least one is not nil
+	// Refusals say why other streams were left out.
+	Refusals []string
+
+	lines []line
+}
+
+// A line is one m= line of our description.
+type line struct {
+	media, proto, format, mid string
+	accepted                  *Media
+}
+
+// Of returns the stream of a kind, or nil. a may be nil.
+func (a *Agreement) Of(kind Kind) *Media {
+	switch {
+	case a == nil:
+		return nil
+	case kind == Video:
+		return a.Video
+	default:
+		return a.Audio
+	}
+}
+
+// Bandwidth is that of all streams, in bits per second. a may be nil.
+func (a *Agreement) Bandwidth() (total int) {
+	for _, kind := range []Kind{Video, Audio} {
+		if m := a.Of(kind); m != nil {
+			total += m.Bandwidth
+		}
+	}
+	return total
+}
+
+// Accept decides on an offer. previous is the agreement that it replaces, or nil.
+func (p *Policy) Accept(offer string, previous *Agreement) (*Agreement, error) {
+	return p.agree(offer, previous, nil)
+}
+
+// terms are what a section is judged against, besides the policy.
+type terms struct {
+	kind     Kind
+	previous *Media
+	offered  *offeredMedia // nil if the section is itself an offer
+	shared   allowance     // what the session's bandwidth lines leave
+}
+
+func (p *Policy) agree(text string, previous *Agreement, offer *Offer) (*Agreement, error) {
+	sections, err := parse(text)
+	if err != nil {
+		return nil, err
+	}
+	a := &Agreement{lines: make([]line, len(sections))}
+	var lastRefusal *Error
+	// Audio goes first: it has no ladder, so video takes what it leaves.
+	for _, kind := range []Kind{Audio, Video} {
+		for i := range sections {
+			s := &sections[i]
+			t := terms{kind, previous.Of(kind), offer.of(kind), allowanceOf(s.session.Bandwidth).less(a.Audio)}
+			if !strings.EqualFold(s.media, string(kind)) || s.port == 0 || a.Of(kind) != nil || offer != nil && t.offered == nil {
+				continue
+			}
+			m, refusal := p.agreeSection(s, t)
+			switch {
+			case refusal != nil:
+				a.Refusals, lastRefusal = append(a.Refusals, fmt.Sprintf("the %s stream: %s", kind, refusal)), refusal
+			case kind == Video:
+				a.Video = m
+			default:
+				a.Audio = m
+			}
+			a.lines[i].accepted = m
+		}
+	}
+	if a.Video == nil && a.Audio == nil {
+		if lastRefusal == nil {
+			return nil, refuse(NoCodec, "the SDP has no video or audio stream with a port other than 0")
+		}
+		return nil, &Error{lastRefusal.Fault, strings.Join(a.Refusals, "; ")}
+	}
+	for i, s := range sections {
+		l := &a.lines[i]
+		l.media, l.proto, l.format, l.mid = s.media, s.proto, append(s.formats, "0")[0], first(s.values("mid"))
+	}
+	return a, nil
+}
+
+var profiles = []string{"RTP/AVP", "RTP/AVPF", "RTP/SAVP", "RTP/SAVPF"}
+
+func (p *Policy) agreeSection(s *section, t terms) (m *Media, refusal *Error) {
+	for _, c := range s.configurations() {
+		if m, refusal = p.agreeConfiguration(&c.section, t); refusal == nil {
+			if c.acfg != "" {
+				m.add("acfg", c.acfg)
+			}
+			return m, nil
+		}
+	}
+	return nil, refusal
+}
+
+func (p *Policy) agreeConfiguration(s *section, t terms) (*Media, *Error) {
+	m := Media{Kind: t.kind, Profile: strings.ToUpper(s.proto)}
+	if !slices.Contains(profiles, m.Profile) {
+		return nil, refuse(Unsupported, "its protocol %.32s is not one of %s", s.proto, strings.Join(profiles, ", "))
+	}
+	var refusal *Error
+	if m.Stream.Route, refusal = p.route(s); refusal != nil {
+		return nil, refusal
+	}
+	if refusal := p.agreeCrypto(&m, s, t); refusal != nil {
+		return nil, refusal
+	}
+	theirs := s.direction()
+	m.Direction = directionOf(theirs.receives() && m.Stream.Route.RTP.IsValid(), theirs.sends())
+	if t.offered != nil {
+		m.Direction = directionOf(m.Direction.sends(), m.Direction.receives() && t.offered.direction.receives())
+	}
+	m.Stream.Send = m.Direction.sends()
+
+	codecs := s.codecs(t.offered.codecList())
+	chosen, refusal := p.chooseCodec(m, s, codecs, t)
+	if refusal != nil {
+		return nil, refusal
+	}
+	chosen.agreeRTCP(s)
+	if t.kind == Video {
+		chosen.agreeRTX(codecs)
+	} else {
+		// A peer sends with the payload types of our offer, whatever its answer says.
+		chosen.agreeDigits(append(codecs, t.offered.codecList()...))
+	}
+	return chosen, nil
+}
+
+// chooseCodec takes the first of the peer's codecs that can be sent.
+func (p *Policy) chooseCodec(base Media, s *section, codecs []codec, t terms) (*Media, *Error) {
+	var theirs []string
+	fault := NoCodec
+	for _, lenient := range []bool{false, true} {
+		theirs = nil
+		for _, c := range codecs {
+			m := base
+			m.attributes = slices.Clone(base.attributes)
+			ours, known := t.offered.match(&c)
+			if m.encoding, _ = findEncoding(c.name); !known || !p.sends(m.encoding, t.kind) {
+				theirs = append(theirs, c.String())
+				continue
+			}
+			m.Stream.PayloadType = c.payloadType
+			m.addFormat(c.payloadType, m.encoding.rtpmap(), "")
+			var refusal *Error
+			switch rate := m.encoding.format.ClockRate(); {
+			case c.rate != rate && c.rate != 0 && m.encoding.format != clip.G722: // often written as 16000
+				refusal = refuse(NoCodec, "its clock rate is not %d", rate)
+			case t.kind == Video:
+				refusal = p.agreeVideo(&m, c, ours, s.allowance().min(t.shared))
+			default:
+				refusal = p.agreeAudio(&m, s, c, t.shared, lenient)
+			}
+			if refusal == nil {
+				return &m, nil
+			}
+			theirs, fault = append(theirs, fmt.Sprintf("%s (%s)", &c, refusal)), max(fault, refusal.Fault)
+		}
+	}
+	return nil, refuse(fault, "no common codec: the peer has [%s], and the server has [%s]",
+		strings.Join(slices.Compact(theirs), ", "), strings.Join(p.codecNames(t), ", "))
+}
+
+func (p *Policy) sends(e encoding, kind Kind) bool {
+	return e.name != "" && e.format.IsVideo() == (kind == Video) && p.CanEncode(e.format)
+}
+
+func (p *Policy) codecNames(t terms) []string {
+	var names []string
+	for _, e := range encodings {
+		if _, known := t.offered.match(&codec{name: strings.ToUpper(e.name)}); known && p.sends(e, t.kind) {
+			names = append(names, e.name)
+		}
+	}
+	return names
+}
+
+// Kinds lists the agreed streams. a may be nil.
+func (a *Agreement) Kinds() []Kind {
+	return slices.DeleteFunc([]Kind{Video, Audio}, func(kind Kind) bool { return a.Of(kind) == nil })
+}
+
+// SameEncoding reports whether clips that suit a also suit b.
+func (a *Agreement) SameEncoding(b *Agreement) bool {
+	if !slices.Equal(a.Kinds(), b.Kinds()) || a.Audio != nil && a.Audio.Audio != b.Audio.Audio {
+		return false
+	}
+	return a.Video == nil || reflect.DeepEqual(a.Video.Video, b.Video.Video)
+}

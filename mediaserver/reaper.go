@@ -1,0 +1,65 @@
+package mediaserver
+
+import (
+	"fmt"
+	"time"
+)
+
+// startReaper ends abandoned sessions, until the function that it returns is called.
+func (s *Server) startReaper() (stop func()) {
+	c := &s.config
+	// Each round touches every session, so rounds are as rare as the time-outs allow.
+	interval := min(max(min(c.AnswerTimeout, c.IdleTimeout, c.ReceiverTimeout)/10, 10*time.Millisecond), 3*time.Second)
+	quit, done := make(chan struct{}), make(chan struct{})
+	go func() {
+		defer close(done)
+		ticker := time.NewTicker(interval)
+		defer ticker.Stop()
+		for {
+			select {
+			case now := <-ticker.C:
+				s.reap(now)
+			case <-quit:
+				return
+			}
+		}
+	}()
+	return func() {
+		close(quit)
+		<-done
+	}
+}
+
+func (s *Server) reap(now time.Time) {
+	for _, c := range s.sessions.live() {
+		c.mu.Lock()
+		if reason, detail := c.abandoned(now); reason != "" {
+			c.endLocked(reason, detail)
+		}
+		c.mu.Unlock()
+	}
+	s.sessions.expire(now)
+}
+
+// abandoned says why c should end, if it should.
+func (c *session) abandoned(now time.Time) (reason Reason, detail string) {
+	config := &c.server.config
+	if c.final != nil {
+		return "", ""
+	}
+	if c.agreement == nil {
+		if now.Sub(c.created) < config.AnswerTimeout {
+			return "", ""
+		}
+		return ReasonUnanswered, fmt.Sprintf("the offer got no answer within %v", config.AnswerTimeout)
+	}
+	gone, quiet := c.player.Absence(config.ReceiverTimeout)
+	switch {
+	case gone != "":
+		return ReasonReceiverGone, gone
+	case min(quiet, now.Sub(c.commanded)) >= config.IdleTimeout:
+		return ReasonIdle, fmt.Sprintf("there was no media, command or packet for %v", config.IdleTimeout)
+	default:
+		return "", ""
+	}
+}

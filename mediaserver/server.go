@@ -1,0 +1,138 @@
+package mediaserver
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"sharecast/mediaserver/internal/assets"
+	"sharecast/mediaserver/internal/cache"
+	"sharecast/mediaserver/internal/negotiate"
+	"sharecast/players"
+)
+
+// A Server delivers the assets of one folder.
+type Server struct {
+	config    Config
+	policy    *negotiate.Policy
+	cache     *cache.Cache
+	library   *assets.Library
+	network   *players.Network
+	pacer     *players.Pacer
+	events    *bus
+	admission *admission
+	sessions  *registry
+
+	closers []func() // in the order of opening
+	closing sync.Once
+}
+
+// New starts a server. The caller must close it.
+func New(config Config) (*Server, error) {
+	if err := config.complete(); err != nil {
+		return nil, err
+	}
+	s := &Server{config: config, events: newBus(), sessions: newRegistry()}
+	if err := s.open(); err != nil {
+		s.release()
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *Server) open() (err error) {
+	c := &s.config
+	s.closers = append(s.closers, s.events.close)
+	if s.policy, err = c.policy(); err != nil {
+		return err
+	}
+	s.network, err = players.NewNetwork(players.NetworkConfig{
+		IP: c.MediaIP, FirstPort: c.FirstPort, LastPort: c.LastPort, LatchWindow: c.LatchWindow, Permits: s.policy.Permits,
+	})
+	if err != nil {
+		return err
+	}
+	s.closers = append(s.closers, s.network.Close)
+	s.admission = newAdmission(c, s.network.Pairs())
+
+	if s.cache, err = cache.Open(c.CacheDir, c.CacheSize, c.Log); err != nil {
+		return err
+	}
+	s.closers = append(s.closers, s.cache.Close)
+	video, audio := s.policy.Common()
+	s.library, err = assets.Open(assets.Config{
+		Dir: c.Assets, Cache: s.cache, Skip: c.CacheDir, MaxSize: c.MaxAssetSize,
+		CommonVideo: video, CommonAudio: audio, Notify: s.announceAsset, Log: c.Log,
+	})
+	if err != nil {
+		return err
+	}
+	s.pacer = players.NewPacer()
+	s.closers = append(s.closers, s.library.Close, s.pacer.Close, s.startReaper())
+	return nil
+}
+
+func (s *Server) release() {
+	for i := len(s.closers) - 1; i >= 0; i-- {
+		s.closers[i]()
+	}
+}
+
+// Shutdown refuses new sessions, lets those that are playing finish until ctx
+// is done, and then closes the server.
+func (s *Server) Shutdown(ctx context.Context) {
+	s.admission.drain()
+	poll := time.NewTicker(50 * time.Millisecond)
+	defer poll.Stop()
+	for s.endSessions(func(c *session) bool { return c.describe().State != StatePlaying }) > 0 && ctx.Err() == nil {
+		select {
+		case <-poll.C:
+		case <-ctx.Done():
+		}
+	}
+	s.Close()
+}
+
+// Close ends every session properly, and frees everything.
+func (s *Server) Close() {
+	s.closing.Do(func() {
+		s.admission.drain()
+		// A session that was admitted just before may not be listed yet.
+		for s.endSessions(func(*session) bool { return true }) > 0 {
+			time.Sleep(time.Millisecond)
+		}
+		s.release()
+	})
+}
+
+// endSessions ends the chosen sessions, and returns how many are left.
+func (s *Server) endSessions(chosen func(*session) bool) int {
+	for _, c := range s.sessions.live() {
+		if chosen(c) {
+			c.end(ReasonShutdown, "")
+		}
+	}
+	return s.admission.status().Sessions
+}
+
+// Status is the server's load, and its counts since it started.
+type Status struct {
+	Draining                bool
+	Sessions, MaxSessions   int
+	Bandwidth, MaxBandwidth int64 // bits per second; the limit is 0 if there is none
+
+	Packets, Bytes int64 // RTP sent
+	// Renditions were loaded from disk or encoded. Rebuilt ones were damaged.
+	RenditionsLoaded, RenditionsEncoded, RenditionsRebuilt int64
+	// A bridge was shared (a hit), made (a miss), or not to be had (a wait).
+	BridgeHits, BridgeMisses, BridgeWaits int64
+}
+
+// Status returns the server's status.
+func (s *Server) Status() Status {
+	status, sent, made := s.admission.status(), s.pacer.Totals(), s.cache.Counts()
+	status.Packets, status.Bytes, status.BridgeWaits = sent.Packets, sent.Bytes, sent.BridgeWaits
+	status.RenditionsLoaded, status.RenditionsEncoded, status.RenditionsRebuilt = made.Loaded, made.Encoded, made.Rebuilt
+	status.BridgeHits, status.BridgeMisses = made.BridgeHits, made.BridgeMisses
+	return status
+}

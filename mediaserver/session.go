@@ -1,0 +1,190 @@
+package mediaserver
+
+import (
+	"net/netip"
+	"sync"
+	"time"
+
+	"sharecast/mediaserver/internal/negotiate"
+	"sharecast/players"
+)
+
+// A State is where a session is in its life.
+type State string
+
+// The states.
+const (
+	StateOffered State = "offered" // our offer awaits its answer
+	StateReady   State = "ready"
+	StatePlaying State = "playing"
+	StatePaused  State = "paused" // by a command, by hold, or by the receiver
+	StateEnded   State = "ended"
+)
+
+// A Session is a session at one moment.
+type Session struct {
+	ID        string
+	State     State
+	Tag       string
+	Created   time.Time
+	LocalSDP  string
+	RemoteSDP string
+	Media     []Media
+	Play      *Progress // nil unless playing or paused
+	// Warnings say why streams of the peer's were refused.
+	Warnings  []string
+	EndReason Reason
+	EndDetail string
+}
+
+// Media is one stream of a session.
+type Media struct {
+	Kind        string // "video" or "audio"
+	Codec       string
+	PayloadType uint8
+	Profile     string // such as RTP/AVP
+	Direction   string // ours, as in SDP
+	Encrypted   bool
+	Bandwidth   int // negotiated, in bits per second with headers
+	Local       netip.AddrPort
+	SSRC        uint32
+	Stats       players.Stats
+}
+
+// Progress is how far a play has come.
+type Progress struct {
+	Number   int
+	Assets   []string
+	Position time.Duration
+	Length   time.Duration // of one pass
+}
+
+// A session is one receiver.
+type session struct {
+	// These never change.
+	server     *Server
+	id, tag    string
+	key        string // for idempotency
+	number     uint64
+	created    time.Time
+	firstEvent uint64
+
+	forgetAt time.Time // under the registry's lock
+
+	mu sync.Mutex
+	*liveSession          // nil once it has ended
+	final        *Session // nil until then
+}
+
+type liveSession struct {
+	claim     claim
+	local     negotiate.Local
+	localSDP  string
+	remoteSDP string
+	offer     *negotiate.Offer     // until it is answered
+	agreement *negotiate.Agreement // nil until then
+	player    *players.Player
+	playlist  *playlist // the last to be started, or the one that waits for the answer
+	plays     int
+	commanded time.Time
+}
+
+func (c *session) describe() Session {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.describeLocked()
+}
+
+func (c *session) describeLocked() Session {
+	if c.final != nil {
+		return *c.final
+	}
+	return c.describeWith(c.player.Status())
+}
+
+func (c *session) describeWith(status players.Status) Session {
+	d := Session{ID: c.id, State: StateReady, Tag: c.tag, Created: c.created, LocalSDP: c.localSDP, RemoteSDP: c.remoteSDP}
+	switch {
+	case c.agreement == nil:
+		d.State = StateOffered
+	case status.Paused:
+		d.State = StatePaused
+	case status.Playing:
+		d.State = StatePlaying
+	}
+	if status.Playing {
+		d.Play = &Progress{status.Label.Number, status.Label.Assets, status.Position.Duration(), status.Length.Duration()}
+	}
+	if c.agreement != nil {
+		d.Warnings = c.agreement.Refusals
+	}
+	for _, kind := range kinds {
+		link := *c.local.Link(kind)
+		if link == nil {
+			continue
+		}
+		m := Media{Kind: string(kind), Local: netip.AddrPortFrom(c.server.config.AdvertiseIP, link.Port), SSRC: link.SSRC, Stats: status.Video}
+		if agreed := c.agreement.Of(kind); agreed != nil {
+			m.Codec, m.PayloadType, m.Profile = agreed.Codec(), agreed.Stream.PayloadType, agreed.Profile
+			m.Direction, m.Encrypted, m.Bandwidth = string(agreed.Direction), agreed.Stream.Route.Keys != players.Keys{}, agreed.Bandwidth
+			if kind == negotiate.Audio {
+				m.Stats = status.Audio
+				m.Stats.Rung = agreed.Audio
+			}
+		}
+		d.Media = append(d.Media, m)
+	}
+	return d
+}
+
+func (c *session) publish(e Event) {
+	e.Session, e.Tag = c.id, c.tag
+	c.server.events.publish(e)
+}
+
+var finishReasons = map[players.EventKind]Reason{
+	players.Completed: ReasonCompleted,
+	players.Stopped:   ReasonStopped,
+	players.Replaced:  ReasonReplaced,
+	players.Failed:    ReasonFailed,
+}
+
+// PlayerEvent implements [players.Listener]. It takes no lock of the session's.
+func (c *session) PlayerEvent(p players.Event) {
+	e := Event{Play: p.Label.Number, Assets: p.Label.Assets, Played: p.Played.Duration()}
+	switch p.Kind {
+	case players.Started:
+		e.Type = EventPlayStarted
+	case players.Completed, players.Stopped, players.Replaced, players.Failed:
+		e.Type, e.Reason = EventPlayFinished, finishReasons[p.Kind]
+	case players.RateChanged:
+		e.Type, e.Reason, e.Video = EventRateChanged, Reason(p.Cause), new(p.Rung)
+	case players.Digit:
+		e.Type, e.Digit = EventDTMF, string(rune(p.Digit))
+	}
+	if p.Err != nil {
+		e.Detail = p.Err.Error()
+	}
+	c.publish(e)
+}
+
+func (c *session) end(reason Reason, detail string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.endLocked(reason, detail)
+}
+
+func (c *session) endLocked(reason Reason, detail string) {
+	if c.final != nil {
+		return
+	}
+	final := c.describeWith(c.player.Close())
+	final.State, final.EndReason, final.EndDetail = StateEnded, reason, detail
+	c.server.sessions.retire(c, time.Now())
+	c.keepLinks(nil)
+	c.server.admission.release(&c.claim, func() {
+		c.publish(Event{Type: EventSessionEnded, Reason: reason, Detail: detail, Media: final.Media})
+	})
+	c.server.config.Log.Debug("session ended", "session", c.id, "reason", reason, "detail", detail)
+	c.final, c.liveSession = &final, nil
+}
