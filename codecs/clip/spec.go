@@ -88,6 +88,7 @@ func (s Size) Macroblocks() int { return ((s.Width + 15) / 16) * ((s.Height + 15
 
 // Fit is the largest even size inside box that has the shape of s.
 func (s Size) Fit(box Size) Size {
+	s = Size{max(s.Width, 1), max(s.Height, 1)}
 	even := func(numerator, denominator, limit int) int {
 		return min(max(2, (numerator+denominator)/(2*denominator)*2), limit)
 	}

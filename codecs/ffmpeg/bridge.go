@@ -21,7 +21,7 @@ type BridgeJob struct {
 // sent while the rest is still to do.
 type Bridge struct {
 	job     BridgeJob
-	decoder *frameDecoder
+	decoder *Decoder
 	scaler  *scaler
 	encoder *videoEncoder
 	next    int
@@ -43,7 +43,7 @@ func NewBridge(job BridgeJob) (*Bridge, error) {
 	if err != nil {
 		return nil, err
 	}
-	if b.decoder, err = newFrameDecoder(job.SourceFormat); err != nil {
+	if b.decoder, err = NewDecoder(job.SourceFormat); err != nil {
 		b.encoder.close()
 		return nil, err
 	}
@@ -59,7 +59,7 @@ func (b *Bridge) Next() (*clip.Frame, error) {
 			return nil, io.EOF
 		}
 		for ; len(b.job.Source) > 0 && b.job.Source[0].Time <= t; b.job.Source = b.job.Source[1:] {
-			if err := b.decoder.decode(&b.job.Source[0]); err != nil {
+			if err := b.decoder.Decode(&b.job.Source[0]); err != nil {
 				return nil, err
 			}
 		}
@@ -80,6 +80,6 @@ func (b *Bridge) Next() (*clip.Frame, error) {
 // Close frees the codecs.
 func (b *Bridge) Close() {
 	b.scaler.close()
-	b.decoder.close()
+	b.decoder.Close()
 	b.encoder.close()
 }

@@ -100,8 +100,8 @@ func openEncoder(format clip.Format, options []option, setUp func(*astiav.CodecC
 	return openCodec(codec, options, func(c *astiav.CodecContext) error { setUp(c); return nil })
 }
 
-// A frameDecoder decodes the frames of a video clip.
-type frameDecoder struct {
+// A Decoder decodes the frames of a video clip.
+type Decoder struct {
 	format  clip.Format
 	codec   *astiav.CodecContext
 	picture *astiav.Frame // the last one decoded
@@ -114,16 +114,19 @@ func videoCodecID(format clip.Format) astiav.CodecID {
 	return astiav.CodecIDH263
 }
 
-func newFrameDecoder(format clip.Format) (*frameDecoder, error) {
-	codec, err := openCodec(astiav.FindDecoder(videoCodecID(format)), []option{{"flags", "+low_delay"}},
+// NewDecoder returns a decoder that reports damage instead of hiding it. The
+// caller must close it.
+func NewDecoder(format clip.Format) (*Decoder, error) {
+	codec, err := openCodec(astiav.FindDecoder(videoCodecID(format)), []option{{"flags", "+low_delay"}, {"err_detect", "explode"}},
 		func(*astiav.CodecContext) error { return nil })
 	if err != nil {
 		return nil, err
 	}
-	return &frameDecoder{format, codec, astiav.AllocFrame()}, nil
+	return &Decoder{format, codec, astiav.AllocFrame()}, nil
 }
 
-func (d *frameDecoder) decode(f *clip.Frame) error {
+// Decode decodes the next frame.
+func (d *Decoder) Decode(f *clip.Frame) error {
 	data, err := depacketize(f, d.format)
 	if err != nil {
 		return err
@@ -139,7 +142,8 @@ func (d *frameDecoder) decode(f *clip.Frame) error {
 	return d.codec.ReceiveFrame(d.picture)
 }
 
-func (d *frameDecoder) close() {
+// Close frees the decoder.
+func (d *Decoder) Close() {
 	d.picture.Free()
 	d.codec.Free()
 }

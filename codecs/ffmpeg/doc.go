@@ -7,5 +7,5 @@
 // limits on time and memory, and can open only the one file with plain media
 // demuxers. A file that crashes FFmpeg fails that call and nothing else.
 //
-// [Bridge] and [Recorder] work in the calling process.
+// [Bridge], [Decoder] and [Save] work in the calling process.
 package ffmpeg

@@ -1,7 +1,6 @@
 package ffmpeg
 
 import (
-	"encoding/binary"
 	"fmt"
 	"slices"
 	"strconv"
@@ -77,9 +76,6 @@ func codecOptions(spec clip.Spec, b budget, e effort) []option {
 			{"bt", strconv.Itoa(2 * b.rate)},
 			{"qmin", "2"},
 		}
-		if spec.Format == clip.H263RFC2190 {
-			options = append(options, option{"mb_info", strconv.Itoa(spec.MaxPayload / 8)})
-		}
 		if e == thorough {
 			options = append(options, option{"mbd", "rd"}, option{"trellis", "1"})
 		}
@@ -130,7 +126,7 @@ func (e *videoEncoder) packetize(p *astiav.Packet) (err error) {
 	var f clip.Frame
 	switch e.spec.Format {
 	case clip.H263RFC2190:
-		f, err = h263.PacketizeRFC2190(data, macroblocks(p), e.spec.MaxPayload)
+		f, err = h263.PacketizeRFC2190(data, e.spec.MaxPayload)
 	case clip.H263RFC4629:
 		f, err = h263.PacketizeRFC4629(data, e.spec.MaxPayload)
 	default:
@@ -145,19 +141,4 @@ func (e *videoEncoder) packetize(p *astiav.Packet) (err error) {
 	f.Time = e.spec.Cadence.Time(int(p.Pts()))
 	e.debt += 8 * len(f.Data)
 	return e.emit(&f)
-}
-
-// macroblocks reads AV_PKT_DATA_H263_MB_INFO.
-func macroblocks(p *astiav.Packet) []h263.Macroblock {
-	var all []h263.Macroblock
-	for b := p.SideData(astiav.PacketSideDataTypeH263MbInfo); len(b) >= 12; b = b[12:] {
-		all = append(all, h263.Macroblock{
-			Bit:       int(binary.LittleEndian.Uint32(b)),
-			Quantizer: b[4],
-			GOB:       b[5],
-			Address:   binary.LittleEndian.Uint16(b[6:]),
-			Motion:    [4]int8{int8(b[8]), int8(b[9]), int8(b[10]), int8(b[11])},
-		})
-	}
-	return all
 }

@@ -2,8 +2,7 @@ package h263
 
 import (
 	"encoding/binary"
-	"fmt"
-	"slices"
+	"sort"
 
 	"sharecast/codecs/clip"
 )
@@ -15,33 +14,39 @@ const (
 	modeCHeader = 12
 )
 
-// A Macroblock is a place where a GOB can be cut, with the decoder state that
-// a mode B header repeats.
-type Macroblock struct {
-	Bit       int // offset in the picture
-	Quantizer uint8
-	GOB       uint8
-	Address   uint16  // within the GOB
-	Motion    [4]int8 // predictors: HMV1, VMV1, HMV2, VMV2
-}
-
 // PacketizeRFC2190 cuts a coded picture into RTP payloads: in mode A from each
-// picture or GOB header, and in mode B from one of cuts, which are in order,
-// where a GOB is larger than a packet.
-func PacketizeRFC2190(picture []byte, cuts []Macroblock, maxPayload int) (clip.Frame, error) {
+// picture or GOB header, and in mode B from a macroblock where a GOB is larger
+// than a packet.
+func PacketizeRFC2190(picture []byte, maxPayload int) (clip.Frame, error) {
 	if !isPicture(picture) {
 		return clip.Frame{}, errPicture
 	}
 	f := clip.Frame{Key: isIntra(picture)}
-	var from *Macroblock // nil at a start code
+	var macroblocks []macroblock // found when first needed
+	var from *macroblock         // nil at a start code
 	for start := 0; start < 8*len(picture); {
-		room := maxPayload - modeAHeader
+		limit := start/8 + maxPayload - modeAHeader
 		if from != nil {
-			room = maxPayload - modeBHeader
+			limit -= modeBHeader - modeAHeader
 		}
-		end, next := nextCut(picture, cuts, start, start/8+room)
+		end := 8 * len(picture)
+		var next *macroblock
+		if limit < len(picture) {
+			end = 8 * lastStartCode(picture, start/8+StampLength, limit)
+		}
 		if end < 0 {
-			return clip.Frame{}, fmt.Errorf("h263: no macroblock boundary within %d bytes", room)
+			if macroblocks == nil {
+				var err error
+				if macroblocks, err = findMacroblocks(picture); err != nil {
+					return clip.Frame{}, err
+				}
+			}
+			next = &macroblocks[sort.Search(len(macroblocks), func(i int) bool { return macroblocks[i].bit > 8*limit })-1]
+			// A macroblock larger than a packet has to be cut. It takes pure noise,
+			// and only a receiver that lost the packet before would notice.
+			if end = next.bit; end <= start+8*StampLength {
+				end = 8 * limit
+			}
 		}
 		f.AddPayload(rfc2190Header(picture, from, start, end), picture[start/8:(end+7)/8])
 		start, from = end, next
@@ -49,34 +54,16 @@ func PacketizeRFC2190(picture []byte, cuts []Macroblock, maxPayload int) (clip.F
 	return f, nil
 }
 
-// nextCut picks the bit at which a packet ends that may reach up to byte limit.
-func nextCut(picture []byte, cuts []Macroblock, start, limit int) (int, *Macroblock) {
-	if limit >= len(picture) {
-		return 8 * len(picture), nil
-	}
-	if gob := lastStartCode(picture, start/8+StampLength, limit); gob >= 0 {
-		return 8 * gob, nil
-	}
-	for i, cut := range slices.Backward(cuts) {
-		if cut.Bit > start+8*StampLength && cut.Bit <= 8*limit {
-			return cut.Bit, &cuts[i]
-		}
-	}
-	return -1, nil
-}
-
-func rfc2190Header(picture []byte, from *Macroblock, start, end int) []byte {
+func rfc2190Header(picture []byte, from *macroblock, start, end int) []byte {
 	size := uint32(picture[4] >> 2 & 7)
 	options := uint32(picture[4]&3<<2 | picture[5]>>6) // I, U, S and A, from PTYPE
 	word := uint32(start%8)<<27 | uint32(-end&7)<<24 | size<<21
 	if from == nil {
 		return binary.BigEndian.AppendUint32(nil, word|options<<17)
 	}
-	word |= 1<<31 | uint32(from.Quantizer&0x1f)<<16 | uint32(from.GOB&0x1f)<<11 | uint32(from.Address&0x1ff)<<2
-	motion := options
-	for _, predictor := range from.Motion {
-		motion = motion<<7 | uint32(predictor)&0x7f
-	}
+	word |= 1<<31 | uint32(from.quantizer<<16|from.gob<<11|from.address<<2)
+	// The second predictor is for advanced prediction, which is not used.
+	motion := options<<28 | uint32(from.predictor[0]&0x7f<<21|from.predictor[1]&0x7f<<14)
 	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, word), motion)
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"sharecast/codecs/clip"
 	"sharecast/codecs/ffmpeg"
+	"sharecast/mediaserver/internal/ladder"
 )
 
 // A file must be still for this long before it is read: briefly where the kernel
@@ -144,7 +145,10 @@ func (l *Library) opener(path string) func() (*os.File, error) {
 func (l *Library) commonSpecs(v *Version) []clip.Spec {
 	var specs []clip.Spec
 	for _, envelope := range l.config.CommonVideo {
-		if top, ok := envelope.Top(v.Picture()); ok && v.Info.HasVideo {
+		if !v.Info.HasVideo {
+			break
+		}
+		if top, ok := envelope.Top(ladder.Source{Size: v.Info.Size, Cadence: v.Info.Cadence}); ok {
 			specs = append(specs, top)
 		}
 	}

@@ -3,7 +3,6 @@ package assets
 import (
 	"sharecast/codecs/clip"
 	"sharecast/mediaserver/internal/cache"
-	"sharecast/mediaserver/internal/ladder"
 	"sharecast/players"
 )
 
@@ -12,11 +11,6 @@ type Version struct {
 	*cache.Source
 	Name string
 	Kind Kind
-}
-
-// Picture is the version's video, for choosing rungs.
-func (v *Version) Picture() ladder.Source {
-	return ladder.Source{Size: v.Info.Size, Cadence: v.Info.Cadence}
 }
 
 // Item returns the version as a player's item, with video if there are rungs

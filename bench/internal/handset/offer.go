@@ -1,0 +1,84 @@
+// Package handset is the receiving end of a share: its SDP, its jitter buffer,
+// and its RTCP. It does no I/O and reads no clock.
+package handset
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"sharecast/codecs/clip"
+	"sharecast/codecs/h263"
+	"sharecast/codecs/h264"
+)
+
+// The payload types in our offers.
+const (
+	videoType = 96
+	RTXType   = 97
+)
+
+// An Offer is what the handset asks for. RTCP shares each RTP port.
+type Offer struct {
+	Video, Audio         clip.Format // empty for none; audio is Opus or PCMU
+	VideoAddr, AudioAddr netip.AddrPort
+	Size                 clip.Size // zero leaves it to the server
+	FrameRate            int       // 0 leaves it to the server
+	Bandwidth            int       // b=AS for the video; 0 for none
+}
+
+// SDP writes the offer.
+func (o Offer) SDP() string {
+	host, family := o.VideoAddr.Addr(), "IP4"
+	if host.Is6() {
+		family = "IP6"
+	}
+	var text strings.Builder
+	line := func(format string, args ...any) { fmt.Fprintf(&text, format+"\r\n", args...) }
+	line("v=0\r\no=- 1 1 IN %s %s\r\ns=-\r\nc=IN %[1]s %[2]s\r\nt=0 0\r\na=recvonly", family, host)
+	if o.Video != "" {
+		payloadType, rtpmap, fmtp := videoType, "H264", "profile-level-id=42e01f;packetization-mode=1"
+		switch o.Video {
+		case clip.H264Mode0:
+			fmtp = "profile-level-id=42e01f;packetization-mode=0"
+		case clip.H263RFC2190:
+			payloadType, rtpmap, fmtp = 34, "H263", "CIF=1;QCIF=1;SQCIF=1"
+		case clip.H263RFC4629:
+			rtpmap, fmtp = "H263-1998", "CIF=1;QCIF=1;SQCIF=1"
+		default:
+		}
+		line("m=video %d RTP/AVP %d %d", o.VideoAddr.Port(), payloadType, RTXType)
+		if o.Bandwidth > 0 {
+			line("b=AS:%d", o.Bandwidth)
+		}
+		line("a=rtpmap:%d %s/90000\r\na=fmtp:%[1]d %[3]s", payloadType, rtpmap, fmtp)
+		line("a=rtpmap:%d rtx/90000\r\na=fmtp:%[1]d apt=%d", RTXType, payloadType)
+		line("a=rtcp-fb:* nack\r\na=rtcp-fb:* nack pli\r\na=rtcp-fb:* ccm tmmbr\r\na=rtcp-mux")
+		if o.Size.Pixels() > 0 {
+			line("a=framesize:%d %d-%d", payloadType, o.Size.Width, o.Size.Height)
+		}
+		if o.FrameRate > 0 {
+			line("a=framerate:%d", o.FrameRate)
+		}
+	}
+	switch o.Audio {
+	case clip.Opus:
+		line("m=audio %d RTP/AVP 111\r\na=rtpmap:111 opus/48000/2\r\na=rtcp-mux", o.AudioAddr.Port())
+	case clip.PCMU:
+		line("m=audio %d RTP/AVP 0\r\na=rtcp-mux", o.AudioAddr.Port())
+	default:
+	}
+	return text.String()
+}
+
+// StartsKeyFrame reports whether a decoder can begin with an RTP payload.
+func StartsKeyFrame(payload []byte, format clip.Format) bool {
+	switch {
+	case format.IsH264():
+		return h264.StartsKeyFrame(payload)
+	case format.IsH263():
+		return h263.StartsKeyFrame(payload, format)
+	default:
+		return true
+	}
+}
