@@ -42,7 +42,7 @@ func each(ctx context.Context, n, workers int, do func(i int) error) error {
 const controlWorkers = 4
 
 // start creates the shares evenly over the ramp. It calls playing just before
-// each one's play command.
+// each one's play command, with the server's RTCP address.
 func (c *crowd) start(ctx context.Context, o *VideoOptions, address func(i int) netip.AddrPort, playing func(i int, server netip.AddrPort, ssrc uint32)) error {
 	c.ids = make([]string, o.Shares)
 	began := time.Now()
@@ -52,7 +52,11 @@ func (c *crowd) start(ctx context.Context, o *VideoOptions, address func(i int) 
 		if err := pause(ctx, time.Until(began.Add(o.Ramp/time.Duration(o.Shares)*time.Duration(i)))); err != nil {
 			return err
 		}
-		session, err := c.api.CreateSession(ctx, client.SessionRequest{Offer: o.offer(address(i)).SDP(), Tag: sessionTag})
+		// RTCP has its own port at the server, as with most handsets. Here one
+		// socket takes both.
+		offer := o.offer(address(i))
+		offer.VideoRTCP = address(i).Port()
+		session, err := c.api.CreateSession(ctx, client.SessionRequest{Offer: offer.SDP(), Tag: sessionTag})
 		if err != nil {
 			return err
 		}
@@ -61,7 +65,7 @@ func (c *crowd) start(ctx context.Context, o *VideoOptions, address func(i int) 
 		if err != nil {
 			return err
 		}
-		playing(i, server, session.Media[0].SSRC)
+		playing(i, netip.AddrPortFrom(server.Addr(), server.Port()+1), session.Media[0].SSRC)
 		_, err = c.api.Play(ctx, session.ID, play)
 		return err
 	})

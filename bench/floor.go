@@ -54,7 +54,7 @@ func Floor(ctx context.Context, streams int, duration time.Duration) (FloorResul
 	if r.Paced, err = sendLoop(ctx, sockets, duration, true); err != nil {
 		return r, err
 	}
-	r.Tight, err = sendLoop(ctx, sockets[:1], min(duration, time.Second), false)
+	r.Tight, err = sendLoop(ctx, sockets[:1], min(duration, 5*time.Second), false)
 	return r, err
 }
 

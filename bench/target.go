@@ -35,7 +35,7 @@ func StartServer(ctx context.Context, path, assets string) (api *client.Client, 
 	}
 	cmd := exec.CommandContext(context.WithoutCancel(ctx), path, "serve", "--assets", assets, "--cache-dir", cache, "--http", "127.0.0.1:0", "--drain-timeout", "0s")
 	cmd.Env = []string{"LD_LIBRARY_PATH=" + os.Getenv("LD_LIBRARY_PATH")} // none of the user's MEDIASERVER_* settings
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}                  // an interrupt is ours to pass on, after the sessions end
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}                 // an interrupt is ours to pass on, after the sessions end
 	log, err := cmd.StderrPipe()
 	if err == nil {
 		err = cmd.Start()

@@ -95,4 +95,6 @@ func (l *latch) admitControl(from netip.AddrPort) bool {
 	return true
 }
 
-func (l *latch) isRetired(from netip.AddrPort) bool { return from == l.retired[0] || from == l.retired[1] }
+func (l *latch) isRetired(from netip.AddrPort) bool {
+	return from == l.retired[0] || from == l.retired[1]
+}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"sharecast/codecs/clip"
+	"sharecast/players/internal/prefetch"
 	"sharecast/players/internal/socket"
 )
 
@@ -129,5 +130,7 @@ type transport interface {
 	sendRTP(out *outbox, now clip.Ticks) (sent int, err error)
 	sendRTCP(packet []byte, out *outbox)
 	remote() netip.AddrPort
+	// hot is the memory that sendRTP reads.
+	hot() (socket, own prefetch.Span)
 	close()
 }

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"sharecast/codecs/clip"
+	"sharecast/players/internal/prefetch"
 )
 
 // ErrNotPlaying is returned by commands that need a program.
@@ -24,6 +25,7 @@ type Player struct {
 	video  *video
 	audio  *audio
 	closed bool
+	hot    prefetch.Spans // what the next run will read
 }
 
 // NewPlayer returns a player with no streams, whose RTCP carries cname, of at

@@ -5,6 +5,7 @@ import (
 	"runtime/debug"
 
 	"sharecast/codecs/clip"
+	"sharecast/players/internal/prefetch"
 )
 
 // maxStall is how far the process may fall behind and still catch up. Past it
@@ -37,7 +38,26 @@ func (p *Player) advance(now clip.Ticks, out *outbox) {
 			p.wake = min(p.wake, s.sendReports(now, out))
 		}
 	}
+	p.noteHot()
 	p.lane.schedule(p, p.wake, now)
+}
+
+func (p *Player) noteHot() {
+	if p.play == nil {
+		return
+	}
+	p.hot = prefetch.Spans{prefetch.Of(p.play), prefetch.Of(&p.play.Items[0]), prefetch.Of(p.audio)}
+	v := p.video
+	if v == nil || len(v.run.frames) == 0 {
+		return
+	}
+	next, w := &v.run.frames[0], &v.negotiated
+	oldest := int(w.head) % windowBuckets
+	socketHot, transportHot := v.transport.hot()
+	copy(p.hot[3:], []prefetch.Span{
+		prefetch.Between(v, &w.buckets), prefetch.Between(&w.buckets[oldest], &w.buckets[min(oldest+4, windowBuckets-1)]), prefetch.Of(&v.history.frames[v.history.next]),
+		prefetch.Of(v.Link), prefetch.Of(&v.rungs[0]), socketHot, transportHot, prefetch.Of(&next.Sizes[0]),
+	})
 }
 
 var errCacheFault = errors.New("a cache file was cut short while it was playing; play again to rebuild it")

@@ -8,17 +8,21 @@ import (
 
 	"sharecast/codecs/clip"
 	"sharecast/players/internal/feedback"
+	"sharecast/players/internal/prefetch"
 	"sharecast/players/internal/socket"
 )
 
 // udp is the transport for plain RTP and for SRTP with SDES keys.
 type udp struct {
 	rtp, rtcp *socket.Socket
-	cipher    *cipher // nil for plain RTP
+	cipher    *cipher    // nil for plain RTP
+	quiet     bool       // rtp is not being watched
+	reviewAt  clip.Ticks // when to think about that again
 	latch     latch
 	network   *Network
 	port      uint16
 	inbox     atomic.Pointer[inbox]
+	heard     atomic.Bool // something has come to the RTP port, if only an ICMP error
 }
 
 func openUDP(n *Network, port uint16, dscp int) (*udp, error) {
@@ -40,6 +44,7 @@ func (u *udp) connect(route Route, in *inbox) (err error) {
 		route = Route{} // never fall back to sending in the clear
 	}
 	u.latch.signal(route)
+	u.quiet, u.reviewAt, err = false, 0, errors.Join(err, u.rtp.Rouse())
 	if u.inbox.Swap(in) != nil {
 		return err
 	}
@@ -48,11 +53,15 @@ func (u *udp) connect(route Route, in *inbox) (err error) {
 }
 
 func (u *udp) Receive(s *socket.Socket, from netip.AddrPort, data []byte) {
+	if s == u.rtp {
+		u.heard.Store(true)
+	}
 	u.inbox.Load().deliver(datagram{from, s == u.rtcp, data})
 }
 
 func (u *udp) Unreachable(s *socket.Socket, _ netip.AddrPort) {
 	if s == u.rtp { // many receivers never open their RTCP port
+		u.heard.Store(true)
 		u.inbox.Load().bounce()
 	}
 }
@@ -93,13 +102,39 @@ func (u *udp) accept(d datagram, now clip.Ticks) (kind verdict, data []byte, mov
 }
 
 func (u *udp) sendRTP(out *outbox, now clip.Ticks) (int, error) {
-	u.latch.begin(now)
+	if now >= u.reviewAt {
+		u.review(now)
+	}
 	if u.cipher != nil {
 		if err := u.cipher.sealRTP(out); err != nil {
 			return 0, err
 		}
 	}
 	return u.rtp.Send(u.latch.rtp, &out.Batch)
+}
+
+// An RTP port that has heard nothing for quietAfter is made quiet, which takes
+// an eighth off the cost of sending. It is then looked at every quietCheck.
+const (
+	quietAfter = 10 * clip.Second
+	quietCheck = 2 * clip.Second
+)
+
+func (u *udp) review(now clip.Ticks) {
+	switch {
+	case u.reviewAt == 0:
+		u.latch.begin(now)
+		u.reviewAt = max(now+quietAfter, u.latch.closesAt)
+	case u.latch.route.Mux || u.heard.Load():
+		u.reviewAt = never
+	case !u.quiet:
+		u.rtp.Quieten(u.latch.rtp)
+		u.quiet, u.reviewAt = true, now+quietCheck
+	case u.rtp.HasNews() && u.rtp.Rouse() == nil:
+		u.quiet, u.reviewAt = false, never
+	default:
+		u.reviewAt = now + quietCheck
+	}
 }
 
 func (u *udp) sendRTCP(packet []byte, out *outbox) {
@@ -118,6 +153,10 @@ func (u *udp) sendRTCP(packet []byte, out *outbox) {
 }
 
 func (u *udp) remote() netip.AddrPort { return u.latch.rtp }
+
+func (u *udp) hot() (socket, own prefetch.Span) {
+	return prefetch.Of(u.rtp), prefetch.Between(u, &u.latch.rtcp)
+}
 
 func (u *udp) close() {
 	u.rtp.Close()

@@ -28,8 +28,8 @@ type video struct {
 	rate       rateControl
 	requested  *window // the receiver's limits; nil until it states one
 	rtx        retransmitter
+	negotiated window // this and history are large and sparsely used, so they come last
 	history    history
-	negotiated window
 }
 
 // A flight is a frame that has partly left.

@@ -18,10 +18,11 @@ const (
 	RTXType   = 97
 )
 
-// An Offer is what the handset asks for. RTCP shares each RTP port.
+// An Offer is what the handset asks for.
 type Offer struct {
 	Video, Audio         clip.Format // empty for none; audio is Opus or PCMU
 	VideoAddr, AudioAddr netip.AddrPort
+	VideoRTCP            uint16    // the video's RTCP port; 0 shares the RTP port, as the audio does
 	Size                 clip.Size // zero leaves it to the server
 	FrameRate            int       // 0 leaves it to the server
 	Bandwidth            int       // b=AS for the video; 0 for none
@@ -53,7 +54,12 @@ func (o Offer) SDP() string {
 		}
 		line("a=rtpmap:%d %s/90000\r\na=fmtp:%[1]d %[3]s", payloadType, rtpmap, fmtp)
 		line("a=rtpmap:%d rtx/90000\r\na=fmtp:%[1]d apt=%d", RTXType, payloadType)
-		line("a=rtcp-fb:* nack\r\na=rtcp-fb:* nack pli\r\na=rtcp-fb:* ccm tmmbr\r\na=rtcp-mux")
+		line("a=rtcp-fb:* nack\r\na=rtcp-fb:* nack pli\r\na=rtcp-fb:* ccm tmmbr")
+		if o.VideoRTCP == 0 {
+			line("a=rtcp-mux")
+		} else {
+			line("a=rtcp:%d", o.VideoRTCP)
+		}
 		if o.Size.Pixels() > 0 {
 			line("a=framesize:%d %d-%d", payloadType, o.Size.Width, o.Size.Height)
 		}

@@ -26,7 +26,9 @@ type Tally struct {
 }
 
 // Extend returns a sequence number that does not wrap.
-func (t *Tally) Extend(sequence uint16) int { return t.highest + int(int16(sequence-uint16(t.highest))) }
+func (t *Tally) Extend(sequence uint16) int {
+	return t.highest + int(int16(sequence-uint16(t.highest)))
+}
 
 // Add counts a packet.
 func (t *Tally) Add(sequence uint16) {

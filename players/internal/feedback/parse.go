@@ -39,7 +39,9 @@ type TMMBR struct {
 }
 
 // Bitrate is the limit in bits per second, capped at 2³¹-1.
-func (t TMMBR) Bitrate() int { return capped(math.Ldexp(float64(t.Tuple>>9&0x1ffff), int(t.Tuple>>26))) }
+func (t TMMBR) Bitrate() int {
+	return capped(math.Ldexp(float64(t.Tuple>>9&0x1ffff), int(t.Tuple>>26)))
+}
 
 // Overhead is the header bytes per packet that count against the limit.
 func (t TMMBR) Overhead() int { return int(t.Tuple & 0x1ff) }

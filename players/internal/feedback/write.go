@@ -62,7 +62,9 @@ func AppendCNAME(dst []byte, ssrc uint32, cname string) []byte {
 }
 
 // AppendBye appends a goodbye.
-func AppendBye(dst []byte, ssrc uint32) []byte { return appendHeader(dst, 1, rtcp.TypeGoodbye, 1, ssrc) }
+func AppendBye(dst []byte, ssrc uint32) []byte {
+	return appendHeader(dst, 1, rtcp.TypeGoodbye, 1, ssrc)
+}
 
 // AppendTMMBN appends the notification that request is in force. With one
 // receiver, the bounding set is its request alone (RFC 5104 §4.2.2).

@@ -61,12 +61,16 @@ func (p *Poller) Watch(s *Socket, r Receiver) error {
 	p.mu.Lock()
 	p.sockets[int32(s.fd)] = s
 	p.mu.Unlock()
-	return os.NewSyscallError("epoll_ctl", unix.EpollCtl(p.fd, unix.EPOLL_CTL_ADD, s.fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(s.fd)}))
+	return p.control(unix.EPOLL_CTL_ADD, s)
+}
+
+func (p *Poller) control(operation int, s *Socket) error {
+	return os.NewSyscallError("epoll_ctl", unix.EpollCtl(p.fd, operation, s.fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(s.fd)}))
 }
 
 func (p *Poller) forget(s *Socket) {
 	// Closing alone is not enough while a child being started shares the descriptor.
-	_ = unix.EpollCtl(p.fd, unix.EPOLL_CTL_DEL, s.fd, nil)
+	_ = p.control(unix.EPOLL_CTL_DEL, s)
 	p.mu.Lock()
 	delete(p.sockets, int32(s.fd))
 	p.mu.Unlock()

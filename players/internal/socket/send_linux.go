@@ -34,7 +34,7 @@ func (s *Socket) Send(to netip.AddrPort, b *Batch) (sent int, err error) {
 	retried := false
 	for sent < b.count {
 		k := &b.scratch
-		messages := k.describe(to, b.packets[sent:b.count], !s.noGSO)
+		messages := k.describe(to, b.packets[sent:b.count], s)
 		done, errno := s.transmit(k.messages[:messages])
 		switch {
 		case errno == 0:
@@ -66,11 +66,14 @@ func (s *Socket) transmit(messages []message) (int, unix.Errno) {
 	return int(n), errno
 }
 
-// describe fills in messages for packets, and returns how many. With segment
-// set, each run of equal packets and one smaller one is a single message, which
+// describe fills in messages for packets, and returns how many. Where s can
+// segment, each run of equal packets and one smaller one is a single message, which
 // crosses the network stack once and is cut apart at the device.
-func (k *scratch) describe(to netip.AddrPort, packets []Packet, segment bool) (messages int) {
-	nameLen := k.to.set(to)
+func (k *scratch) describe(to netip.AddrPort, packets []Packet, s *Socket) (messages int) {
+	var header unix.Msghdr
+	if !s.quiet {
+		header.Name, header.Namelen = &k.to.bytes()[0], k.to.set(to)
+	}
 	for i := range packets {
 		p := &packets[i]
 		k.vectors[2*i].Base = &p.head[0]
@@ -80,11 +83,12 @@ func (k *scratch) describe(to netip.AddrPort, packets []Packet, segment bool) (m
 	}
 	for first := 0; first < len(packets); messages++ {
 		size, n := packets[first].Len(), 1
-		for segment && first+n < len(packets) && packets[first+n-1].Len() == size && packets[first+n].Len() <= size {
+		for !s.noGSO && first+n < len(packets) && packets[first+n-1].Len() == size && packets[first+n].Len() <= size {
 			n++
 		}
 		m := &k.messages[messages].Msghdr
-		*m = unix.Msghdr{Name: &k.to.bytes()[0], Namelen: nameLen, Iov: &k.vectors[2*first]}
+		*m = header
+		m.Iov = &k.vectors[2*first]
 		m.SetIovlen(2 * n)
 		if n > 1 {
 			c := &k.controls[messages]

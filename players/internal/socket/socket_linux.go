@@ -15,6 +15,7 @@ import (
 type Socket struct {
 	fd    int
 	noGSO bool // the kernel or the device refused segmentation
+	quiet bool
 
 	mu       sync.Mutex // keeps the poller off a descriptor that is being closed
 	closed   bool

@@ -49,6 +49,15 @@ func (s *Socket) Send(to netip.AddrPort, b *Batch) (int, error) {
 	return b.count, nil
 }
 
+// Quieten does nothing here.
+func (*Socket) Quieten(netip.AddrPort) {}
+
+// Rouse does nothing here.
+func (*Socket) Rouse() error { return nil }
+
+// HasNews is false, since the socket is never quiet here.
+func (*Socket) HasNews() bool { return false }
+
 // Close frees the port.
 func (s *Socket) Close() { _ = s.conn.Close() }
 

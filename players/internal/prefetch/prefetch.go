@@ -1,0 +1,29 @@
+// Package prefetch asks the CPU to load memory ahead of its use.
+//
+// A stream is visited once a frame, long after its state has left the caches,
+// and waiting for that memory costs more than all its other work in user space.
+// Fetching the next stream's while the kernel sends this one's hides the wait.
+package prefetch
+
+import "unsafe"
+
+// A Span is a range of memory. It is only a hint: it keeps nothing alive, and
+// may be stale, torn or unmapped without harm.
+type Span struct{ address, length uintptr }
+
+// Spans is a list that one goroutine may fetch while another writes it.
+type Spans [11]Span
+
+// Of is the memory of *p, which may be nil.
+func Of[T any](p *T) Span { return Span{uintptr(unsafe.Pointer(p)), unsafe.Sizeof(*p)} }
+
+// Between is the memory from *first up to *end, which are in one object.
+func Between[A, B any](first *A, end *B) Span {
+	return Span{uintptr(unsafe.Pointer(first)), uintptr(unsafe.Pointer(end)) - uintptr(unsafe.Pointer(first))}
+}
+
+// Fetch starts loading the first 4 KiB of each span.
+func (s *Spans) Fetch() { fetch(&s[0], len(s)) }
+
+// Fetch starts loading the first 4 KiB of s.
+func (s Span) Fetch() { fetch(&s, 1) }
