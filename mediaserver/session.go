@@ -71,7 +71,7 @@ type session struct {
 
 	forgetAt time.Time // under the registry's lock
 
-	mu sync.Mutex
+	mu           sync.Mutex
 	*liveSession          // nil once it has ended
 	final        *Session // nil until then
 }

@@ -2,6 +2,7 @@ package players
 
 import (
 	"net/netip"
+	"slices"
 
 	"sharecast/codecs/clip"
 )
@@ -21,7 +22,7 @@ type latch struct {
 
 	closed             bool
 	source, rtcpSource netip.AddrPort    // where the peer's packets come from
-	retired            [2]netip.AddrPort // the same before the last change of address
+	retired            [4]netip.AddrPort // its addresses before the last change of address
 }
 
 // signal takes the outcome of an offer and answer.
@@ -33,7 +34,7 @@ func (l *latch) signal(route Route) {
 	// A late packet from the old port must not win the stream back. Hold with a
 	// zero address, and the return from it, retire nothing.
 	if route.RTP.IsValid() && l.route.RTP.IsValid() && route.RTP != l.route.RTP {
-		next.retired = [2]netip.AddrPort{l.rtp, l.rtcp}
+		next.retired = [...]netip.AddrPort{l.rtp, l.rtcp, l.route.RTP, l.route.RTCP}
 	}
 	*l = next
 }
@@ -96,5 +97,5 @@ func (l *latch) admitControl(from netip.AddrPort) bool {
 }
 
 func (l *latch) isRetired(from netip.AddrPort) bool {
-	return from == l.retired[0] || from == l.retired[1]
+	return slices.Contains(l.retired[:], from)
 }

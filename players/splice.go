@@ -53,7 +53,8 @@ func (v *video) enterItem(play *playback, c cursor) {
 func (v *video) cue(play *playback, now clip.Ticks) cue {
 	for {
 		item := &play.Items[v.index]
-		if v.base+v.next >= play.end {
+		// A run ends at the next key instant, which may lie beyond the item.
+		if v.next = min(v.next, item.Length); v.base+v.next >= play.end {
 			return cue{at: never}
 		}
 		if item.Video == nil {

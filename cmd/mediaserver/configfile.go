@@ -26,7 +26,9 @@ type layers struct {
 	file map[string]string // by flag name, in the form that the flag takes
 }
 
-func envName(flag string) string { return envPrefix + strings.ToUpper(strings.ReplaceAll(flag, "-", "_")) }
+func envName(flag string) string {
+	return envPrefix + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
+}
 
 // BeforeResolve is kong's hook for adding sources of values.
 func (*serveCommand) BeforeResolve(ctx *kong.Context) error {

@@ -131,4 +131,6 @@ func PayloadSize(spec clip.Spec) int {
 	return (4 + frames*(6+bits) + 7) / 8
 }
 
-func isOctetAligned(format clip.Format) bool { return format == clip.AMROctet || format == clip.AMRWBOctet }
+func isOctetAligned(format clip.Format) bool {
+	return format == clip.AMROctet || format == clip.AMRWBOctet
+}

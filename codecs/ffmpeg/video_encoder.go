@@ -71,7 +71,8 @@ func newVideoEncoder(spec clip.Spec, b budget, e effort, emit func(*clip.Frame) 
 func codecOptions(spec clip.Spec, b budget, e effort) []option {
 	if spec.Format.IsH263() {
 		options := []option{
-			{"g", "600"}, {"sc_threshold", "1000000000"}, // key frames only where asked for
+			{"g", "600"},
+			{"sc_threshold", "1000000000"},            // key frames only where asked for
 			{"ps", strconv.Itoa(spec.MaxPayload / 2)}, // GOB headers to cut at
 			{"bt", strconv.Itoa(2 * b.rate)},
 			{"qmin", "2"},
@@ -86,7 +87,8 @@ func codecOptions(spec clip.Spec, b budget, e effort) []option {
 		params += fmt.Sprintf(":slice-max-size=%d", spec.MaxPayload-h264.RenumberSlack)
 	}
 	options := []option{
-		{"profile", "baseline"}, {"forced-idr", "1"},
+		{"profile", "baseline"},
+		{"forced-idr", "1"},
 		// This keeps x264's 700-byte banner out of the first frame's budget.
 		{"flags", "+global_header"},
 	}

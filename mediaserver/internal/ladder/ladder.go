@@ -139,7 +139,11 @@ func (e *Envelope) pick(ranked []clip.Picture, bitrate int, wanted clip.Cadence)
 			break
 		}
 	}
-	p.Cadence = min(p.Cadence, wanted, max(slowest+1, clip.Cadence(bitrate)*fluid/clip.Cadence(e.meagre(p.Size))))
+	p.Cadence = min(p.Cadence, wanted)
+	// Dropping a few frames would make motion uneven and save little.
+	if affordable := max(slowest+1, clip.Cadence(bitrate)*fluid/clip.Cadence(e.meagre(p.Size))); affordable < p.Cadence*7/8 {
+		p.Cadence = affordable
+	}
 	return p
 }
 

@@ -15,8 +15,14 @@ import (
 
 // standardSizes are sent in H.264 to a peer that names none.
 var standardSizes = []clip.Size{
-	{Width: 1280, Height: 720}, {Width: 960, Height: 540}, {Width: 640, Height: 480}, {Width: 640, Height: 360},
-	{Width: 480, Height: 270}, {Width: 352, Height: 288}, {Width: 320, Height: 240}, {Width: 320, Height: 180},
+	{Width: 1280, Height: 720},
+	{Width: 960, Height: 540},
+	{Width: 640, Height: 480},
+	{Width: 640, Height: 360},
+	{Width: 480, Height: 270},
+	{Width: 352, Height: 288},
+	{Width: 320, Height: 240},
+	{Width: 320, Height: 180},
 	{Width: 176, Height: 144},
 }
 
@@ -145,23 +151,19 @@ func (p *Policy) agreeVideo(m *Media, c codec, ours *codec, a allowance) *Error 
 	}
 	e.Bitrate, e.MaxPayload = min(e.Bitrate, p.MaxVideoBitrate), p.maxPayload()
 	overhead := p.overhead(m)
-	if a.wire > 0 {
-		e.Limits = append(e.Limits, clip.Limit{Bitrate: a.wire, Overhead: overhead})
-	}
 	if a.payload > 0 {
-		e.Limits = append(e.Limits, clip.Limit{Bitrate: a.payload})
+		e.Limits = []clip.Limit{{Bitrate: a.payload}}
 	}
+	// A sixth more than the stream's peak leaves room for bridges and retransmissions.
 	top, ok := e.Top(ladder.Demanding)
+	if ok {
+		m.Bandwidth = lowest((top.Peak(overhead)*7/6+999)/1000*1000, a.wire)
+		e.Limits = append(e.Limits, clip.Limit{Bitrate: m.Bandwidth, Overhead: overhead})
+		top, ok = e.Top(ladder.Demanding)
+	}
 	if !ok {
 		return refuse(TooNarrow, "its bandwidth is too low: video needs b=AS:24 and a bitrate of %d kbit/s at least", ladder.MinBitrate/1000)
 	}
-	// A sixth more than the stream's peak leaves room for bridges and retransmissions.
-	m.Bandwidth = (top.Peak(overhead)*7/6 + 999) / 1000 * 1000
-	if a.wire > 0 {
-		m.Bandwidth = min(m.Bandwidth, a.wire)
-		e.Limits = e.Limits[1:]
-	}
-	e.Limits = append(e.Limits, clip.Limit{Bitrate: m.Bandwidth, Overhead: overhead})
 	m.Video, m.Stream.Format, m.Stream.Limits = e, e.Format, e.Limits
 
 	m.describe("fmtp", fmtp)

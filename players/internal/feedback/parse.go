@@ -22,7 +22,6 @@ type Messages struct {
 	TMMBR        *TMMBR
 	REMB         *int // bits per second
 	Bye          bool
-	Valid        int // parts that were well formed, whether or not they matter
 	Malformed    int
 }
 
@@ -74,9 +73,7 @@ func Parse(datagram []byte, ssrc uint32) Messages {
 			m.Malformed++
 			break
 		}
-		if m.add(datagram[:length], ssrc) {
-			m.Valid++
-		} else {
+		if !m.add(datagram[:length], ssrc) {
 			m.Malformed++
 		}
 		datagram = datagram[length:]

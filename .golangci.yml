@@ -1,0 +1,68 @@
+version: "2"
+
+run:
+  build-tags: [interop]
+
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - containedctx
+    - copyloopvar
+    - depguard
+    - errorlint
+    - exhaustive
+    - gocritic
+    - intrange
+    - misspell
+    - nilerr
+    - nilnil
+    - noctx
+    - nolintlint
+    - predeclared
+    - revive
+    - unconvert
+    - usestdlibvars
+    - usetesting
+    - wastedassign
+  settings:
+    exhaustive:
+      default-signifies-exhaustive: true
+    nolintlint:
+      require-explanation: true
+      require-specific: true
+    # Imports point only downward: see docs/design.md.
+    depguard:
+      rules:
+        cgo:
+          files: ["!**/codecs/ffmpeg/**"]
+          deny: [{pkg: github.com/asticode/go-astiav, desc: only codecs/ffmpeg binds FFmpeg}]
+        codecs:
+          files: ["**/codecs/**"]
+          deny: [{pkg: sharecast/players}, {pkg: sharecast/mediaserver}, {pkg: sharecast/control}, {pkg: sharecast/bench}]
+        players:
+          files: ["**/players/**"]
+          deny: [{pkg: sharecast/mediaserver}, {pkg: sharecast/control}, {pkg: sharecast/bench}]
+        core:
+          files: ["**/mediaserver/**", "!**/cmd/**"]
+          deny: [{pkg: sharecast/control}, {pkg: sharecast/bench}]
+        bench:
+          files: ["**/bench/**"]
+          deny: [{pkg: sharecast/mediaserver}, {pkg: sharecast/players}, {pkg: sharecast/control/httpapi}]
+        standalone:
+          files: ["**/control/client/**", "!$test"]
+          deny: [{pkg: sharecast, desc: this package imports nothing of the project}]
+  exclusions:
+    presets: [std-error-handling]
+
+formatters:
+  enable: [gofumpt, goimports]
+  settings:
+    gofumpt:
+      module-path: sharecast
+    goimports:
+      local-prefixes: [sharecast]
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0

@@ -1,0 +1,71 @@
+PREFIX ?= /usr/local
+# Extra flags for "make run", such as ARGS='--http 127.0.0.1:9090'.
+ARGS ?=
+FUZZTIME ?= 10s
+
+LINT_VERSION := v2.15.0
+LINT := bin/tools/golangci-lint-$(LINT_VERSION)
+NEED := scripts/need-packages.sh
+
+# FFmpeg's headers mark much of what go-astiav wraps as deprecated.
+export CGO_CFLAGS ?= -O2 -g -Wno-deprecated-declarations
+
+.DEFAULT_GOAL := help
+.NOTPARALLEL:
+.PHONY: help run build test interop fuzz lint bench install samples clean
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-8s  %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+run: build ## Build, and serve samples/
+	@printf '%s\n' '' 'In another terminal, try:' \
+		'  bin/mediabench receive --asset ads/coffee.mp4 --out coffee.mp4' \
+		'  bin/mediaserver assets' \
+		'  bin/mediaserver events' ''
+	@exec bin/mediaserver serve $(ARGS)
+
+build: ## Build the programs into bin/
+	@$(NEED) build
+	go build -o bin/ ./cmd/...
+
+test: ## Run the tests, with the race detector
+	@$(NEED) build test
+	go test -race -timeout 30m ./...
+
+interop: ## Check the wire formats against other programs
+	@$(NEED) build test interop
+	go test -race -timeout 30m -count 1 -tags interop ./test/interop/
+
+fuzz: ## Fuzz each parser for FUZZTIME
+	@$(NEED) build test
+	@grep -r --include '*_test.go' -o '^func Fuzz[A-Za-z0-9]*' . | sed 's|/[^/]*:func | |' | while read -r dir name; do \
+		echo "$$dir $$name"; go test -run '^$$' -fuzz "^$$name\$$" -fuzztime $(FUZZTIME) "$$dir" || exit 1; \
+	done
+
+lint: $(LINT) ## Compile the source alone, then lint it with its tests
+	@$(NEED) build
+	go build ./...
+	$(LINT) run ./...
+
+$(LINT):
+	GOBIN=$(CURDIR)/bin/tools go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	mv bin/tools/golangci-lint $@
+
+bench: build ## Measure the figures of docs/performance.md
+	@$(NEED) test
+	bin/mediabench video --shares 2000 --duration 30s --floor
+	bin/mediabench video --shares 2000 --duration 30s --pli 5%
+	bin/mediabench video --shares 2000 --duration 30s --pli 5% --codec h263
+	bin/mediabench adapt --capacity 5s:128
+	bin/mediabench adapt --loss 5% --rtt 100ms --duration 60s
+
+install: build ## Install the programs in PREFIX/bin
+	install -d $(DESTDIR)$(PREFIX)/bin
+	install -m 755 bin/mediaserver bin/mediabench $(DESTDIR)$(PREFIX)/bin
+
+samples: ## Make the files in samples/ again
+	@$(NEED) test samples
+	scripts/make-samples.sh
+
+clean: ## Remove bin/
+	rm -rf bin

@@ -1,0 +1,96 @@
+package main
+
+import (
+	"fmt"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"go.yaml.in/yaml/v3"
+	"pgregory.net/rapid"
+
+	"sharecast/internal/mediatest"
+	"sharecast/internal/proptest"
+	"sharecast/mediaserver"
+)
+
+func parseServe(t *testing.T, file string, args ...string) (settings, error) {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "config.yaml")
+	mediatest.Write(t, path, []byte(file))
+	var cli commands
+	_, err := newParser(&cli).Parse(append([]string{"serve", "--config", path}, args...))
+	return cli.Serve.settings, err
+}
+
+func TestDefaultsAreTheLibrarysAndTheExampleFiles(t *testing.T) {
+	example := string(mediatest.Read(t, "../../deploy/mediaserver.yaml"))
+	plain, _ := parseServe(t, "")
+	for _, file := range []string{example, strings.NewReplacer("\n#-", "\n-", "\n## ", "\n## ", "\n# ", "\n").Replace(example)} {
+		s, err := parseServe(t, file)
+		if err != nil || !reflect.DeepEqual(s, plain) || !reflect.DeepEqual(s.config(nil), mediaserver.DefaultConfig()) {
+			t.Errorf("got %+v, %v", s, err)
+		}
+	}
+	for _, flag := range newParser(new(commands)).Model.Children[0].Flags {
+		if flag.Name != "config" && !strings.Contains(example, "\n# "+flag.Name+":") {
+			t.Errorf("the example lacks %s", flag.Name)
+		}
+	}
+}
+
+func TestFlagsBeatTheEnvironmentWhichBeatsTheFile(t *testing.T) {
+	t.Setenv("MEDIASERVER_NODE", "env")
+	t.Setenv("MEDIASERVER_MAX_SESSIONS", "2")
+	s, err := parseServe(t, "\uFEFFnode: file\r\nmax_sessions: 1\r\ntoken: 007\r\nrequire-srtp: true\r\nvideo-dscp: af31\r\n"+
+		"deny-net: [127.0.0.9, 127.1.2.3/16]\r\noffer-audio:\r\n  - AMR;mode-set=0,7\r\n  - PCMU\r\n", "--node", "flag")
+	got := fmt.Sprint(s.Node, " ", s.MaxSessions, " ", s.Token, " ", s.RequireSRTP, s.VideoDSCP, prefixes(s.DenyNet), s.OfferAudio)
+	if want := "flag 2 007 true 26 [127.0.0.9/32 127.1.0.0/16] [AMR;mode-set=0,7 PCMU]"; err != nil || got != want {
+		t.Errorf("got %s, %v", got, err)
+	}
+}
+
+func TestBadFilesNameTheCause(t *testing.T) {
+	for file, want := range map[string]string{
+		"node: a\nasets: b":             `line 2: the key "asets" is unknown`,
+		"node: a\nnode: b":              "set twice",
+		"node: {a: b}":                  "plain value",
+		"- node":                        "key: value",
+		"node: a\n---\nassets: b":       "more than one",
+		"node: caf\xe9":                 "UTF-8",
+		"rtp-ports: 10000":              "--rtp-ports",
+		"idle-timeout: 5":               "--idle-timeout",
+		"audio-dscp: 64":                "--audio-dscp",
+		"allow-net: here":               "--allow-net",
+		"max-bandwidth: 99999999999999": "--max-bandwidth",
+	} {
+		if _, err := parseServe(t, file); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: got %v", file, err)
+		}
+	}
+}
+
+func TestAnyTextSurvivesTheFile(t *testing.T) {
+	proptest.Check(t, func(t *rapid.T) {
+		want := rapid.StringMatching(`[ -~é☃]*`).Draw(t, "token")
+		file, _ := yaml.Marshal(map[string]string{"token": want})
+		if got, err := parseConfig(file, []string{"token"}); err != nil || got["token"] != want {
+			t.Fatalf("%s gave %q, %v", file, got, err)
+		}
+	})
+}
+
+func FuzzParseConfig(f *testing.F) {
+	f.Add([]byte("a: &x [1, 2]\nb: *x\n---\n"))
+	f.Fuzz(func(t *testing.T, text []byte) {
+		names := []string{"a", "b"}
+		values, _ := parseConfig(text, names)
+		for name := range values {
+			if !slices.Contains(names, name) {
+				t.Errorf("the key %q was accepted", name)
+			}
+		}
+	})
+}

@@ -1,0 +1,160 @@
+package ffmpeg
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"sharecast/codecs/clip"
+	"sharecast/internal/mediatest"
+)
+
+// corner is grey, with a white top left quarter.
+func corner(size, rest string) string {
+	return "color=gray:s=" + size + ":r=25:d=1,format=yuv444p,drawbox=w=iw/2:h=ih/2:c=white:t=fill" + rest
+}
+
+// sketch draws a QCIF picture as one character for each of 8×4 places: black,
+// grey or white.
+func sketch(picture []byte) string {
+	var text strings.Builder
+	for _, y := range []int{8, 50, 94, 136} {
+		for x := 11; x < 176; x += 22 {
+			text.WriteByte(" ..#"[picture[y*176+x]/64])
+		}
+		text.WriteByte('|')
+	}
+	return text.String()
+}
+
+const (
+	wide     = "        |####....|........|        |"
+	square   = "####....|####....|........|........|"
+	portrait = "  ##..  |  ##..  |  ....  |  ....  |"
+)
+
+func TestWhatPeopleDeliver(t *testing.T) {
+	for name, test := range map[string]struct {
+		graph, options, want string
+		frames               int
+	}{
+		"plain.mp4":       {corner("320x180", ""), "-pix_fmt yuv420p -bf 3", wide, 15},
+		"portrait.mov":    {corner("180x320", ""), "-c:v prores", portrait, 15},
+		"odd.webm":        {corner("321x181", ""), "-deadline realtime", wide, 15},
+		"phone.3gp":       {corner("176x144", ",setsar=1"), "-c:v mpeg4", square, 15},
+		"b-frames.avi":    {corner("320x180", ""), "-c:v mpeg4 -bf 2", wide, 15},
+		"anamorphic.mkv":  {corner("160x180", ",setsar=2"), "", wide, 15},
+		"ten-bit-444.mkv": {corner("320x180", ""), "-pix_fmt yuv444p10le", wide, 15},
+		"hdr.mkv":         {corner("320x180", ""), "-pix_fmt yuv420p10le -color_trc arib-std-b67 -color_primaries bt2020 -colorspace bt2020nc", wide, 15},
+		"late-start.ts":   {corner("320x180", ""), "-output_ts_offset 3600", wide, 15},
+		"raw.h264":        {corner("320x180", ""), "", wide, 15},
+		"animation.gif":   {corner("320x180", ""), "", wide, 15},
+		"variable.mkv":    {corner("320x180", ",select='lt(n,8)+gt(n,20)'"), "-fps_mode vfr", wide, 15},
+		"still.JPG":       {corner("180x320", ""), "-frames 1", portrait, 90},
+		"still.webp":      {corner("320x180", ""), "-frames 1", wide, 90},
+		"clear.png":       {"color=gray:s=320x180,format=rgba,geq=r=128:g=128:b=128:a='255*gt(gte(X,W/2)+gte(Y,H/2),0)'", "-frames 1", wide, 90},
+	} {
+		t.Run(name, func(t *testing.T) {
+			spec := videoSpec(clip.H264Mode1, qcif, 128)
+			_, frames := render(t, mediatest.Make(t, name, test.graph, test.options), spec)
+			pictures := decodeAll(t, spec, frames)
+			if got := sketch(pictures[len(pictures)/2]); got != test.want || len(pictures) != test.frames {
+				t.Errorf("%d pictures of\n%s, not %d of\n%s", len(pictures), got, test.frames, test.want)
+			}
+		})
+	}
+}
+
+func TestRotation(t *testing.T) {
+	flat := mediatest.Make(t, "flat.mp4", corner("320x180", ""), "-pix_fmt yuv420p")
+	jpeg := mediatest.Read(t, mediatest.Make(t, "flat.jpg", corner("320x180", ""), "-frames 1"))
+	paths := map[string]string{}
+	for degrees, want := range map[string]string{
+		"90":  "  ....  |  ....  |  ##..  |  ##..  |",
+		"180": "        |........|....####|        |",
+		"270": "  ..##  |  ..##  |  ....  |  ....  |",
+	} {
+		path := filepath.Join(t.TempDir(), degrees+".mp4")
+		mediatest.Run(t, nil, "-i", flat, "-c", "copy", "-metadata:s:v", "rotate="+degrees, path)
+		paths[path] = want
+	}
+	for orientation, want := range map[byte]string{6: "  ..##  |  ..##  |  ....  |  ....  |", 2: "        |....####|........|        |"} {
+		exif := "\xff\xe1\x00\x22Exif\x00\x00MM\x00\x2a\x00\x00\x00\x08\x00\x01\x01\x12\x00\x03\x00\x00\x00\x01\x00" + string(orientation) + "\x00\x00\x00\x00\x00\x00"
+		path := filepath.Join(t.TempDir(), "exif.jpg")
+		mediatest.Write(t, path, slices.Concat(jpeg[:2], []byte(exif), jpeg[2:]))
+		paths[path] = want
+	}
+	for path, want := range paths {
+		spec := videoSpec(clip.H264Mode1, qcif, 128)
+		_, frames := render(t, path, spec)
+		if got := sketch(decodeAll(t, spec, frames[:1])[0]); got != want {
+			t.Errorf("%s shows\n%s, not\n%s", path, got, want)
+		}
+	}
+}
+
+func TestInterlacedFieldsAreNotMixed(t *testing.T) {
+	path := mediatest.Make(t, "fields.mkv", "color=s=176x144:d=0.2,geq=lum='if(mod(Y,2),16,235)':cb=128:cr=128,setfield=tff", "-flags +ildct -crf 10")
+	spec := videoSpec(clip.H264Mode1, qcif, 128)
+	_, frames := render(t, path, spec)
+	if darkest := slices.Min(decodeAll(t, spec, frames)[0]); darkest < 200 {
+		t.Errorf("the other field shows through, at %d", darkest)
+	}
+}
+
+func TestCoverArtIsNotVideo(t *testing.T) {
+	art, song := mediatest.Make(t, "art.png", "color=s=64x64", "-frames 1"), filepath.Join(t.TempDir(), "song.mp3")
+	mediatest.Run(t, nil, "-f", "lavfi", "-i", "sine=d=1", "-i", art, "-map", "0", "-map", "1", song)
+	if info, err := Probe(t.Context(), song); err != nil || info.HasVideo || !info.HasAudio {
+		t.Errorf("got %+v, %v", info, err)
+	}
+}
+
+func TestBadFilesAreRefused(t *testing.T) {
+	half := func(name, options string) []byte {
+		data := mediatest.Read(t, mediatest.Make(t, name, "testsrc2=s=176x144:d=3,noise=alls=20:allf=t", options))
+		return data[:len(data)*6/10]
+	}
+	other := mediatest.Make(t, "other.ts", "testsrc2=d=1", "")
+	for name, content := range map[string][]byte{
+		"empty":           nil,
+		"text":            bytes.Repeat([]byte("not a video\n"), 100),
+		"half mp4":        half("a.mp4", ""),
+		"half faststart":  half("a.mp4", "-movflags faststart"),
+		"half mkv":        half("a.mkv", ""),
+		"half avi":        half("a.avi", ""),
+		"half jpeg":       half("a.jpg", "-frames 1"),
+		"half png":        half("a.png", "-frames 1"),
+		"hls playlist":    []byte("#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n" + other + "\n#EXT-X-ENDLIST\n"),
+		"concat playlist": []byte("ffconcat version 1.0\nfile other.ts\n"),
+		"two hours":       mediatest.Read(t, mediatest.Make(t, "long.mkv", "color=s=16x16:r=1/600:d=7200", "")),
+	} {
+		path := filepath.Join(filepath.Dir(other), "asset")
+		mediatest.Write(t, path, content)
+		if info, err := Probe(t.Context(), path); !errors.Is(err, ErrBadFile) {
+			t.Errorf("%s: got %+v, %v", name, info, err)
+		}
+	}
+}
+
+func TestAChildThatDiesOrHangsFailsOnlyTheCall(t *testing.T) {
+	path := mediatest.Make(t, "a.mkv", "testsrc2=s=64x64:d=1", "")
+	// A spec with no frame rate makes the child panic, as a crash in FFmpeg would end it.
+	err := Encode(t.Context(), path, Info{Duration: clip.Second}, clip.Spec{Format: clip.H264Mode1}, func([]byte) error { return nil })
+	if err == nil || !strings.Contains(err.Error(), "FFmpeg stopped") {
+		t.Errorf("a crash gave %v", err)
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	err = Encode(ctx, path, Info{Duration: 3000 * clip.Second}, videoSpec(clip.H264Mode1, cif, 64), func([]byte) error { cancel(); return nil })
+	if err == nil {
+		t.Error("a cancelled encode succeeded")
+	}
+	if _, err := Probe(t.Context(), filepath.Join(t.TempDir(), "missing")); err == nil {
+		t.Errorf("a missing file gave %v", err)
+	}
+}

@@ -1,0 +1,65 @@
+## Every setting of "mediaserver serve", at its default. Remove the "# " before a
+## key to set it, and start the server with --config FILE. Flags and MEDIASERVER_*
+## variables beat this file. Relative paths start from the working directory.
+
+## The watched asset folder, and the largest file in it (MiB).
+# assets: samples
+# max-asset-size: 1024
+
+## Where renditions are kept (by default the user's cache folder), and its cap (MiB).
+# cache-dir:
+# cache-size: 10240
+
+## The JSON API. A token is required when this is not a loopback address.
+# http: 127.0.0.1:8080
+# token:
+
+## Begins every session id, so that a proxy can route by it. By default the host's name.
+# node:
+
+## Where RTP binds, and what SDP carries if the server is behind NAT.
+# media-ip: 127.0.0.1
+# advertise-ip:
+# rtp-ports: 10000-32000
+
+## The largest UDP payload (576 to 1472 bytes), and the highest video bitrate (16 to 2048 kbit/s).
+# packet-size: 1200
+# max-video-bitrate: 2048
+
+## Packet marking, as numbers or names.
+# video-dscp: AF41
+# audio-dscp: EF
+
+## How long a receiver behind NAT has to claim its stream. 0s turns latching off.
+# latch-window: 10s
+
+## Networks that media may and may not go to, as lists such as [127.0.0.0/8].
+# allow-net:
+# deny-net:
+
+## Refuse plain RTP, and put SDES keys in our offers.
+# require-srtp: false
+
+## The formats in our offers, best first.
+# offer-video:
+#- H264;profile-level-id=42e01f;packetization-mode=1
+#- H264;profile-level-id=42e01f;packetization-mode=0
+#- H263-2000;profile=0;level=30
+#- H263-1998;CIF=1;QCIF=1;SQCIF=1
+#- H263;CIF=1;QCIF=1;SQCIF=1
+# offer-audio: [opus, AMR-WB, AMR-WB;octet-align=1, G722, PCMU, PCMA, AMR, AMR;octet-align=1, GSM]
+
+## Admission. With 0, sessions are limited by ports and open files, and bandwidth (kbit/s) not at all.
+# max-sessions: 0
+# max-bandwidth: 0
+
+## When abandoned sessions end.
+# answer-timeout: 1m
+# idle-timeout: 5m
+# receiver-timeout: 30s
+
+## How long plays may go on after SIGTERM.
+# drain-timeout: 10s
+
+## debug, info, warn or error.
+# log-level: info

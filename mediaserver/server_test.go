@@ -1,0 +1,93 @@
+package mediaserver
+
+import (
+	"errors"
+	"net/netip"
+	"strings"
+	"testing"
+	"time"
+
+	"go.uber.org/goleak"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// These addresses are only judged: the function has no socket.
+func TestDestinations(t *testing.T) {
+	nets := func(texts ...string) (all []netip.Prefix) {
+		for _, text := range texts {
+			all = append(all, netip.MustParsePrefix(text))
+		}
+		return all
+	}
+	listed := destinations{allow: nets("127.0.0.0/24", "::/0"), deny: nets("127.0.0.8/29")}
+	for address, want := range map[string]bool{"127.0.0.1": true, "::1": true, "127.0.0.9": false, "::ffff:127.0.0.9": false, "127.0.1.1": false} {
+		if listed.permit(netip.MustParseAddr(address)) != want {
+			t.Errorf("%s is judged wrongly", address)
+		}
+	}
+	for _, network := range special {
+		wide, exact := destinations{allow: nets("0.0.0.0/0", "::/0")}, destinations{allow: []netip.Prefix{network}}
+		if addr := network.Addr(); (destinations{}).permit(addr) || wide.permit(addr) || !exact.permit(addr) {
+			t.Errorf("%s is judged wrongly", network)
+		}
+	}
+}
+
+func TestBadConfigNamesTheFlag(t *testing.T) {
+	for want, spoil := range map[string]func(*Config){
+		"--advertise-ip": func(c *Config) { c.MediaIP = netip.IPv4Unspecified() },
+		"--packet-size":  func(c *Config) { c.PacketSize = 9000 },
+		"--node":         func(c *Config) { c.Node = "a/b" },
+		"10000-32000":    func(c *Config) { c.FirstPort, c.LastPort = 5001, 5002 },
+		"--cache-dir":    func(c *Config) { c.CacheDir = "/dev/null/cache" },
+		"H263-1998":      func(c *Config) { c.OfferVideo = []string{"VP9"} },
+	} {
+		config := DefaultConfig()
+		config.Assets, config.CacheDir = t.TempDir(), t.TempDir()
+		spoil(&config)
+		if _, err := New(config); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v", want, err)
+		}
+	}
+}
+
+func TestEndedSessionAndItsKeyAreForgottenAfterAMinute(t *testing.T) {
+	config := DefaultConfig()
+	config.Assets, config.CacheDir = t.TempDir(), t.TempDir()
+	s, err := New(config)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer s.Close()
+	request := SessionRequest{Media: []string{"audio"}, IdempotencyKey: "k"}
+	first, _ := s.CreateSession(t.Context(), request)
+	if err := s.EndSession(first.ID); err != nil {
+		t.Fatal(err)
+	}
+	for after, remembered := range []bool{true, false} {
+		s.reap(time.Now().Add(time.Duration(55+10*after) * time.Second))
+		_, err := s.Session(first.ID)
+		if again, _ := s.CreateSession(t.Context(), request); (err == nil) != remembered || (again.ID == first.ID) != remembered {
+			t.Errorf("round %d: %v, and the key gives %s", after, err, again.ID)
+		}
+	}
+}
+
+func TestSlowSubscriberIsToldWhatItMissed(t *testing.T) {
+	s := &Server{events: newBus()}
+	sub, _ := s.Subscribe("", 0)
+	defer sub.Close()
+	for i := range keptEvents + 10 {
+		s.events.publish(Event{Play: i})
+	}
+	s.events.close()
+	var all []*Event
+	events, err := sub.Next(t.Context())
+	for ; err == nil; events, err = sub.Next(t.Context()) {
+		all = append(all, events...)
+	}
+	if !errors.Is(err, ErrClosed) || len(all) != keptEvents+1 || all[0].Type != EventMissed || all[1].Play != 10 || all[1].ID != all[0].ID+1 {
+		t.Errorf("%d events, from %+v; %v", len(all), all[0], err)
+	}
+}

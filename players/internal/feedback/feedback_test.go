@@ -1,0 +1,85 @@
+package feedback
+
+import (
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/pion/rtcp"
+	"pgregory.net/rapid"
+
+	"sharecast/internal/proptest"
+	"sharecast/internal/rtptest"
+)
+
+const ours = 0x1234
+
+func everything(t testing.TB) [][]byte {
+	var parts [][]byte
+	for _, p := range []rtcp.Packet{
+		&rtcp.ReceiverReport{Reports: []rtcp.ReceptionReport{{SSRC: 5, Jitter: 1}, {SSRC: ours, Jitter: 2}}},
+		&rtcp.PictureLossIndication{MediaSSRC: ours},
+		&rtcp.FullIntraRequest{SenderSSRC: 7, FIR: []rtcp.FIREntry{{SSRC: ours, SequenceNumber: 3}}},
+		&rtcp.TransportLayerNack{MediaSSRC: ours, Nacks: []rtcp.NackPair{{PacketID: 10, LostPackets: 5}}},
+		&rtcp.ReceiverEstimatedMaximumBitrate{Bitrate: 1 << 20, SSRCs: []uint32{5, ours}},
+		rtptest.TMMBR(ours, 3, 16000, 40),
+	} {
+		parts = append(parts, rtptest.Marshal(t, p))
+	}
+	return parts
+}
+
+func TestBadPartsHideNothing(t *testing.T) {
+	valid := everything(t)
+	bad := [][]byte{
+		[]byte("\x8f\xce\x00\x03\x00\x00\x00\x07\x00\x00\x12\x34GOOG"), // application feedback that is not REMB
+		[]byte("\x81\xce\x00\x01\x00\x00\x00\x07"),                     // a PLI that is too short
+		[]byte("\x85\xc9\x00\x01\x00\x00\x00\x07"),                     // five reports that are not there
+		[]byte("\x80\xd5\x00\x00"),                                     // an unknown type
+		[]byte("\x00\x00\x00\x00"),                                     // not version 2
+		[]byte("\xa1\xce\x00\x01\x00\x00\x00\xff"),                     // more padding than packet
+		*rtptest.TMMBR(99, 0, 1, 0),                                    // for another stream
+	}
+	want := Messages{
+		Report: &rtcp.ReceptionReport{SSRC: ours, Jitter: 2}, PLI: true, FIR: &FIR{7, 3},
+		NACK: []rtcp.NackPair{{PacketID: 10, LostPackets: 5}}, REMB: new(1 << 20), TMMBR: &TMMBR{7, 3<<26 | 16000<<9 | 40},
+	}
+	proptest.Check(t, func(t *rapid.T) {
+		parts := rapid.Permutation(append(rapid.SliceOf(rapid.SampledFrom(bad)).Draw(t, "bad"), valid...)).Draw(t, "order")
+		got := Parse(append(slices.Concat(parts...), "\x81\xc9\xff\xff"...), ours)
+		if got.Malformed == 0 {
+			t.Fatal("the cut-off end was not counted")
+		}
+		if got.Malformed = 0; !reflect.DeepEqual(got, want) || got.TMMBR.Bitrate() != 128_000 || got.TMMBR.Overhead() != 40 {
+			t.Fatalf("got %+v", got)
+		}
+	})
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add(slices.Concat(everything(f)...))
+	f.Add([]byte(*rtptest.TMMBR(ours, 63, 1<<17-1, 511)))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		m := Parse(data, ours)
+		if m.TMMBR != nil && m.TMMBR.Bitrate() < 0 || m.REMB != nil && *m.REMB < 0 || len(m.NACK) > len(data)/4 {
+			t.Errorf("got %+v", m)
+		}
+	})
+}
+
+func TestPionReadsOurReports(t *testing.T) {
+	heard := rtcp.ReceptionReport{SSRC: 1, FractionLost: 2, TotalLost: 3, LastSequenceNumber: 4, Jitter: 5, LastSenderReport: 6, Delay: 7}
+	for length := 1; length < 9; length++ {
+		name := strings.Repeat("n", length)
+		got, err := rtcp.Unmarshal(AppendBye(AppendCNAME(AppendReport(nil, ours, &SenderInfo{1 << 40, 2, 3, 4}, &heard), ours, name), ours))
+		want := []rtcp.Packet{
+			&rtcp.SenderReport{SSRC: ours, NTPTime: 1 << 40, RTPTime: 2, PacketCount: 3, OctetCount: 4, Reports: []rtcp.ReceptionReport{heard}},
+			rtcp.NewCNAMESourceDescription(ours, name),
+			&rtcp.Goodbye{Sources: []uint32{ours}},
+		}
+		if err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("got %v, %v", got, err)
+		}
+	}
+}

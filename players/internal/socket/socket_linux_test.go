@@ -1,0 +1,86 @@
+package socket
+
+import (
+	"bytes"
+	"net/netip"
+	"slices"
+	"testing"
+
+	"golang.org/x/sys/unix"
+	"pgregory.net/rapid"
+
+	"sharecast/internal/mediatest"
+	"sharecast/internal/proptest"
+	"sharecast/internal/rtptest"
+)
+
+func open(t *testing.T, address string, dscp int) *Socket {
+	t.Helper()
+	s, err := Open(netip.MustParseAddrPort(address), dscp)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(s.Close)
+	return s
+}
+
+func TestEveryBatchArrivesAsItsPackets(t *testing.T) {
+	for _, address := range []string{"127.0.0.1:0", "[::1]:0"} {
+		plain, refusing, peer := open(t, address, 0), open(t, "127.0.0.1:0", 0), rtptest.Listen(t, address)
+		sockets := []*Socket{plain}
+		if peer.Addr.Addr().Is4() { // the kernel refuses to segment without checksums
+			if err := unix.SetsockoptInt(refusing.fd, unix.SOL_SOCKET, unix.SO_NO_CHECK, 1); err != nil {
+				t.Fatal(err)
+			}
+			sockets = append(sockets, refusing)
+		}
+		var want [][]byte
+		proptest.Check(t, func(t *rapid.T) {
+			var b Batch
+			for _, size := range rapid.SliceOfN(rapid.SampledFrom([]int{1, 9, 700, 1188, 1188, 1188}), 1, MaxBatch).Draw(t, "sizes") {
+				body := bytes.Repeat([]byte{byte(len(want))}, size)
+				copy(b.Add(4, body), "head")
+				want = append(want, append([]byte("head"), body...))
+			}
+			if n, err := rapid.SampledFrom(sockets).Draw(t, "socket").Send(peer.Addr, &b); n != b.count || err != nil {
+				t.Fatalf("%d of %d left: %v", n, b.count, err)
+			}
+		})
+		mediatest.Eventually(t, "packets", func() bool { return len(peer.Datagrams()) >= len(want) })
+		if !slices.EqualFunc(peer.Datagrams(), want, bytes.Equal) || plain.noGSO || refusing.noGSO != (len(sockets) == 2) {
+			t.Errorf("%s: the packets differ, or the wrong socket gave up segmenting", address)
+		}
+	}
+}
+
+func TestOldICMPErrorCostsNoPacket(t *testing.T) {
+	s, closed, peer := open(t, "127.0.0.1:0", 0), rtptest.Listen(t, "127.0.0.1:0"), rtptest.Listen(t, "127.0.0.1:0")
+	closed.Close()
+	var b Batch
+	b.Add(0, []byte("x"))
+	for _, to := range []netip.AddrPort{closed.Addr, peer.Addr} {
+		if n, err := s.Send(to, &b); n != 1 || err != nil {
+			t.Fatalf("%d left: %v", n, err)
+		}
+	}
+	mediatest.Eventually(t, "the packet", func() bool { return len(peer.Datagrams()) == 1 })
+}
+
+func TestSendAllocatesNothing(t *testing.T) {
+	s, sink := open(t, "127.0.0.1:0", 0), open(t, "127.0.0.1:0", 0)
+	bound, _ := unix.Getsockname(sink.fd)
+	to, b := netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), uint16(bound.(*unix.SockaddrInet4).Port)), new(Batch)
+	b.Add(12, make([]byte, 1000))
+	b.Add(12, make([]byte, 500))
+	if n := testing.AllocsPerRun(20, func() { _, _ = s.Send(to, b) }); n != 0 {
+		t.Errorf("%g allocations", n)
+	}
+}
+
+func TestDSCP(t *testing.T) {
+	v4, _ := unix.GetsockoptInt(open(t, "127.0.0.1:0", 34).fd, unix.IPPROTO_IP, unix.IP_TOS)
+	v6, _ := unix.GetsockoptInt(open(t, "[::1]:0", 46).fd, unix.IPPROTO_IPV6, unix.IPV6_TCLASS)
+	if v4 != 0x88 || v6 != 0xb8 {
+		t.Errorf("traffic classes %#x and %#x", v4, v6)
+	}
+}

@@ -1,0 +1,126 @@
+//go:build interop
+
+package interop
+
+import (
+	"encoding/base64"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"sharecast/control/client"
+	"sharecast/internal/mediatest"
+	"sharecast/internal/rtptest"
+	"sharecast/test/internal/rig"
+)
+
+const (
+	audioCaps = "application/x-rtp,media=audio,"
+	rawAudio  = " ! audioconvert ! audioresample ! audio/x-raw,format=S16LE,rate=8000,channels=1 ! filesink location="
+)
+
+func expectTone(t *testing.T, pcm []byte) {
+	t.Helper()
+	if seconds, share := float64(len(pcm))/16000, mediatest.ToneShare(pcm, 8000, 440); seconds < 1.15 || seconds > 1.25 || share < 0.85 {
+		t.Errorf("%.2f s of sound, of which %.2f is the tone", seconds, share)
+	}
+}
+
+func startWithTone(t *testing.T) *rig.Server {
+	t.Helper()
+	s := rig.Start(t, nil)
+	s.Add("a.wav", "sine=440:d=1.2:r=44100", "-ac 2")
+	return s
+}
+
+func TestGStreamerDecodesEveryAudioCodec(t *testing.T) {
+	s := startWithTone(t)
+	const octet = ",encoding-params=(string)1,octet-align=(string)1 ! rtpamrdepay ! "
+	for name, form := range map[string]struct{ sdp, gstreamer string }{
+		"PCMU":   {"0", "clock-rate=8000,encoding-name=PCMU ! rtppcmudepay ! mulawdec"},
+		"PCMA":   {"8|a=ptime:30", "clock-rate=8000,encoding-name=PCMA ! rtppcmadepay ! alawdec"},
+		"GSM":    {"3|a=ptime:40", "clock-rate=8000,encoding-name=GSM ! rtpgsmdepay ! gsmdec"},
+		"G722":   {"9", "clock-rate=8000,encoding-name=G722 ! rtpg722depay ! avdec_g722"},
+		"Opus":   {"96|a=rtpmap:96 opus/48000/2", "clock-rate=48000,encoding-name=OPUS,payload=96 ! rtpopusdepay ! opusdec"},
+		"AMR":    {"96|a=rtpmap:96 AMR/8000|a=fmtp:96 octet-align=1|a=ptime:60", "clock-rate=8000,encoding-name=AMR" + octet + "amrnbdec"},
+		"AMR-WB": {"96|a=rtpmap:96 AMR-WB/16000|a=fmtp:96 octet-align=1", "clock-rate=16000,encoding-name=AMR-WB" + octet + "amrwbdec"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			peer, out := vacated(t), filepath.Join(t.TempDir(), "out.pcm")
+			receiver := gstreamer(t, "udpsrc address=127.0.0.1 port=%d caps=%s%s%s%s", peer.Addr.Port(), audioCaps, form.gstreamer, rawAudio, out)
+			s.Await(s.Create(rtptest.SDP(peer.Section("audio", "RTP/AVP "+form.sdp)), &client.Play{Asset: "a.wav"}).ID, client.EventPlayFinished)
+			receiver.finish(peer.Addr)
+			expectTone(t, mediatest.Read(t, out))
+		})
+	}
+}
+
+// Neither GStreamer nor FFmpeg takes bandwidth-efficient AMR. tshark reads its
+// header, and its speech bits must be those of the form that GStreamer decodes.
+func TestBandwidthEfficientAMR(t *testing.T) {
+	s := startWithTone(t)
+	for _, codec := range []struct {
+		rtpmap, mode, field, frameType string
+		bits                           int
+	}{{"AMR/8000", "Narrowband", "nb", "7", 244}, {"AMR-WB/16000", "Wideband", "wb", "8", 477}} {
+		packed, aligned := rtptest.NewPeer(t, "127.0.0.1"), rtptest.NewPeer(t, "127.0.0.1")
+		for peer, fmtp := range map[*rtptest.Peer]string{packed: "", aligned: "|a=fmtp:96 octet-align=1"} {
+			offer := rtptest.SDP(peer.Section("audio", "RTP/AVP 96|a=ptime:40|a=rtpmap:96 "+codec.rtpmap+fmtp))
+			s.Await(s.Create(offer, &client.Play{Asset: "a.wav"}).ID, client.EventPlayFinished)
+		}
+		settings := t.TempDir()
+		t.Setenv("WIRESHARK_CONFIG_DIR", settings)
+		preferences := "amr.encoding.version: RFC 3267 BW-efficient\namr.mode: " + codec.mode + " AMR\n"
+		mediatest.Write(t, filepath.Join(settings, "preferences"), []byte(preferences))
+		lines := tshark(t, packed.Datagrams(), "-d udp.port==5004,rtp -d rtp.pt==96,amr", "amr."+codec.field+".cmr", "amr.toc.f", "amr."+codec.field+".toc.ft", "amr.toc.q", "_ws.expert")
+		for _, line := range lines {
+			if line != "15\t1,0\t"+codec.frameType+","+codec.frameType+"\t1,1\t" || len(lines) != 30 {
+				t.Fatalf("%s: tshark says %q of %d packets", codec.rtpmap, line, len(lines))
+			}
+		}
+		bit := func(b []byte, n int) byte { return b[n/8] >> (7 - n%8) & 1 }
+		for i, p := range aligned.Packets() {
+			other := packed.Packets()[i].Payload
+			for n := range 2 * codec.bits {
+				if bit(other, 16+n) != bit(p.Payload[3+n/codec.bits*((codec.bits+7)/8):], n%codec.bits) {
+					t.Fatalf("%s: speech bit %d of packet %d differs", codec.rtpmap, n, i)
+				}
+			}
+		}
+	}
+}
+
+func TestGStreamerDecryptsSRTP(t *testing.T) {
+	s, source := startWithSource(t)
+	for suite, form := range map[string]struct {
+		cipher, auth string
+		keyLen       int
+	}{
+		"AES_CM_128_HMAC_SHA1_80": {"aes-128-icm", "hmac-sha1-80", 30},
+		"AES_CM_128_HMAC_SHA1_32": {"aes-128-icm", "hmac-sha1-32", 30},
+		"AES_256_CM_HMAC_SHA1_80": {"aes-256-icm", "hmac-sha1-80", 46},
+		"AES_256_CM_HMAC_SHA1_32": {"aes-256-icm", "hmac-sha1-32", 46},
+		"AEAD_AES_128_GCM":        {"aes-128-gcm", "null", 28},
+		"AEAD_AES_256_GCM":        {"aes-256-gcm", "null", 44},
+	} {
+		t.Run(suite, func(t *testing.T) {
+			peer, dir := vacated(t), t.TempDir()
+			crypto := "a=crypto:1 " + suite + " inline:" + base64.StdEncoding.EncodeToString(make([]byte, form.keyLen))
+			session := s.Create(rtptest.SDP(peer.Section("video", strings.Replace(rig.H264, "AVP", "SAVP", 1)), crypto), nil)
+			key, _ := base64.StdEncoding.DecodeString(regexp.MustCompile(`inline:(\S+)`).FindStringSubmatch(session.LocalSDP)[1])
+			const keys = ",ssrc=(uint)%[1]d,srtp-key=(buffer)%[2]x,srtp-cipher=%[3]s,srtcp-cipher=%[3]s,srtp-auth=(string)%[4]s,srtcp-auth=(string)%[5]s"
+			receiver := gstreamer(t, "udpsrc address=127.0.0.1 port=%[6]d caps=application/x-srtp,media=video,clock-rate=90000,encoding-name=H264"+keys+
+				" ! d.rtp_sink srtpdec name=d d.rtp_src ! rtph264depay ! avdec_h264"+rawVideo+"%[8]s/out.yuv"+
+				" udpsrc address=127.0.0.1 port=%[7]d caps=application/x-srtcp"+keys+" ! d.rtcp_sink d.rtcp_src ! filesink async=false location=%[8]s/rtcp",
+				session.Media[0].SSRC, key, form.cipher, form.auth, strings.Replace(form.auth, "32", "80", 1), peer.Addr.Port(), peer.RTCP.Addr.Port(), dir)
+			s.Must(s.Play(t.Context(), session.ID, client.Play{Asset: "a.mkv", MaxDurationMS: 600}))
+			s.Await(session.ID, client.EventPlayFinished)
+			receiver.finish(peer.Addr)
+			expectSource(t, mediatest.Luma(t, mediatest.Read(t, dir+"/out.yuv"), cifPixels), source, 0, 9)
+			if control := mediatest.Read(t, dir+"/rtcp"); len(control) < 56 || control[1] != 200 || control[29] != 202 {
+				t.Errorf("the decrypted RTCP is %x", control)
+			}
+		})
+	}
+}

@@ -1,0 +1,142 @@
+//go:build interop
+
+package interop
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"fmt"
+	"net/netip"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"sharecast/internal/mediatest"
+	"sharecast/internal/rtptest"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// A program is another party's, running beside the test.
+type program struct {
+	t   *testing.T
+	cmd *exec.Cmd
+
+	mu     sync.Mutex
+	output bytes.Buffer
+}
+
+func (p *program) Write(b []byte) (int, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.output.Write(b)
+}
+
+func (p *program) String() string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.output.String()
+}
+
+// start runs a command line, which is split at spaces, for two minutes at most.
+func start(t *testing.T, line string, env ...string) *program {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
+	args := strings.Fields(line)
+	p := &program{t: t, cmd: exec.CommandContext(ctx, args[0], args[1:]...)}
+	p.cmd.Stdout, p.cmd.Stderr, p.cmd.Env = p, p, append(os.Environ(), env...)
+	t.Cleanup(func() { cancel(); _ = p.cmd.Wait() })
+	if err := p.cmd.Start(); err != nil {
+		t.Fatalf("%v; \"make interop\" installs the peers", err)
+	}
+	return p
+}
+
+// wait returns the program's output once it has ended well.
+func (p *program) wait() string {
+	p.t.Helper()
+	if err := p.cmd.Wait(); err != nil {
+		p.t.Fatalf("%s: %v\n%s", p.cmd, err, p)
+	}
+	return p.String()
+}
+
+// interrupt ends the program as Ctrl-C would.
+func (p *program) interrupt() string {
+	p.t.Helper()
+	_ = p.cmd.Process.Signal(os.Interrupt) // wait reports one that has already gone
+	return p.wait()
+}
+
+// gstreamer starts a pipeline that reports what its depayloaders and decoders object to.
+func gstreamer(t *testing.T, format string, args ...any) *program {
+	t.Helper()
+	p := start(t, "gst-launch-1.0 -e "+fmt.Sprintf(format, args...), "GST_DEBUG=libav:2,*depay:2,audiodecoder:2,videodecoder:2,srtpdec:2", "GST_DEBUG_NO_COLOR=1")
+	mediatest.Eventually(t, "GStreamer", func() bool {
+		if text := p.String(); strings.Contains(text, "erroneous pipeline") || strings.Contains(text, "ERROR") {
+			t.Fatal(text)
+		}
+		return strings.Contains(p.String(), "New clock")
+	})
+	return p
+}
+
+// vacated returns a pair of ports that a peer can bind.
+func vacated(t *testing.T) *rtptest.Peer {
+	t.Helper()
+	peer := rtptest.NewPeer(t, "127.0.0.1")
+	peer.Close()
+	peer.RTCP.Close()
+	return peer
+}
+
+// udpQueue reports whether a UDP port is bound, and has nothing left to read.
+func udpQueue(t *testing.T, port uint16) (bound, empty bool) {
+	t.Helper()
+	for line := range strings.Lines(string(mediatest.Read(t, "/proc/net/udp"))) {
+		if f := strings.Fields(line); strings.HasSuffix(f[1], fmt.Sprintf(":%04X", port)) {
+			return true, strings.HasSuffix(f[4], ":00000000")
+		}
+	}
+	return false, true
+}
+
+// finish lets a pipeline read all that was sent to it, ends it, and checks that
+// it had no complaint.
+func (p *program) finish(at netip.AddrPort) {
+	p.t.Helper()
+	mediatest.Eventually(p.t, "the peer to read", func() bool { _, empty := udpQueue(p.t, at.Port()); return empty })
+	if text := p.interrupt(); strings.Contains(text, "WARN") || strings.Contains(text, "ERROR") {
+		p.t.Error(text)
+	}
+}
+
+// tshark dissects datagrams as if they had gone to UDP port 5004, and returns
+// one line of the given fields for each.
+func tshark(t *testing.T, datagrams [][]byte, options string, fields ...string) []string {
+	t.Helper()
+	const rawIP = 101
+	capture := []byte{0xa1, 0xb2, 0xc3, 0xd4, 0, 2, 0, 4, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, rawIP}
+	for i, d := range datagrams {
+		n := len(d) + 28
+		for _, word := range []int{i, 0, n, n, 0x45<<24 | n, 0, 64<<24 | 17<<16, 0x7f000001, 0x7f000001, 10000<<16 | 5004, (n - 20) << 16} {
+			capture = binary.BigEndian.AppendUint32(capture, uint32(word))
+		}
+		capture = append(capture, d...)
+	}
+	path := filepath.Join(t.TempDir(), "capture.pcap")
+	mediatest.Write(t, path, capture)
+	args := strings.Fields("-n -r " + path + " -T fields " + options + " -e " + strings.Join(fields, " -e "))
+	out, err := exec.CommandContext(t.Context(), "tshark", args...).Output()
+	if err != nil {
+		t.Fatalf("tshark %s: %v", args, err)
+	}
+	return strings.Split(strings.TrimSuffix(string(out), "\n"), "\n")
+}

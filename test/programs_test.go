@@ -1,0 +1,64 @@
+package test
+
+import (
+	"encoding/json"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"sharecast/bench"
+	"sharecast/internal/mediatest"
+	"sharecast/internal/rtptest"
+)
+
+// The built programs, used as the README uses them.
+func TestPrograms(t *testing.T) {
+	bin, out := t.TempDir(), t.TempDir()
+	if text, err := exec.CommandContext(t.Context(), "go", "build", "-o", bin, "../cmd/...").CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, text)
+	}
+	api, stop, err := bench.StartServer(t.Context(), filepath.Join(bin, "mediaserver"), "../samples")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer stop()
+	run := func(line, want string, succeeds bool) string {
+		t.Helper()
+		args := strings.Fields(line)
+		cmd := exec.CommandContext(t.Context(), filepath.Join(bin, args[0]), args[1:]...)
+		cmd.Env = []string{"MEDIASERVER_URL=" + api.URL, "HOME=" + out}
+		text, err := cmd.CombinedOutput()
+		if (err == nil) != succeeds || !strings.Contains(string(text), want) {
+			t.Fatalf("%s: %v\n%s", line, err, text)
+		}
+		return string(text)
+	}
+
+	for file, codec := range map[string]string{"a.mp4": "h264", "a.3gp": "h263", "a.mkv": "h263-1998", "a.h264": "h264-mode0"} {
+		path := filepath.Join(out, file)
+		run("mediabench receive --asset ads/travel.mp4 --size 176x144 --duration 1s --codec "+codec+" --out "+path, "30 of 30 decoded", true)
+		if got := len(mediatest.Pictures(t, path, nil, 176*144)); got != 30 {
+			t.Errorf("%s has %d pictures", file, got)
+		}
+	}
+	run("mediabench receive --asset announcements/chime.wav --duration 200ms --out "+out+"/a.wav", "PCMU", true)
+	run("mediabench receive --asset none.mp4 --out "+out+"/b.mp4", "no such asset", false)
+
+	var load bench.VideoResult
+	report := run("mediabench video --json --shares 5 --ramp 0s --duration 300ms --floor --size 176x144 --asset ads/travel.mp4 --server "+api.URL, "", true)
+	if err := json.Unmarshal([]byte(report), &load); err != nil || load.Sent == 0 || load.Lost != 0 || load.Start.Count != 5 || load.Floor.Paced <= 0 {
+		t.Errorf("%v in %s", err, report)
+	}
+
+	peer := rtptest.NewPeer(t, "127.0.0.1")
+	id := strings.Fields(strings.Split(run("mediaserver play ads/pizza.jpg --loop --tag lunch --to "+peer.Addr.String(), "playing", true), "\n")[1])[0]
+	peer.AwaitFrames(1)
+	run("mediaserver sessions", "lunch", true)
+	run("mediaserver assets --json", `"name": "ads/coffee.mp4"`, true)
+	run("mediaserver stop "+id, "ready", true)
+	run("mediaserver stop --end "+id, "ended", true)
+	run("mediaserver events --session "+id, "ads/pizza.jpg stopped", true)
+	run("mediaserver serve --http 0.0.0.0:0", "set --token", false)
+	run("mediaserver serve --http 127.0.0.1:0 --assets "+out+"/none", "--assets", false)
+}
