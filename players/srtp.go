@@ -29,9 +29,6 @@ type cipher struct {
 // with returns a cipher for keys. A direction whose key stays keeps its rollover
 // counter, as the peer's does.
 func (c *cipher) with(keys Keys) (*cipher, error) {
-	if keys == (Keys{}) {
-		return nil, nil
-	}
 	next := &cipher{keys: keys}
 	if c != nil && c.keys.Profile == keys.Profile {
 		if c.keys.Local == keys.Local {

@@ -40,7 +40,9 @@ func openUDP(n *Network, port uint16, dscp int) (*udp, error) {
 }
 
 func (u *udp) connect(route Route, in *inbox) (err error) {
-	if u.cipher, err = u.cipher.with(route.Keys); err != nil {
+	if route.Keys == (Keys{}) {
+		u.cipher = nil
+	} else if u.cipher, err = u.cipher.with(route.Keys); err != nil {
 		route = Route{} // never fall back to sending in the clear
 	}
 	u.latch.signal(route)

@@ -83,7 +83,7 @@ func TestDraining(t *testing.T) {
 	}
 	deadline()
 	draining.Wait()
-	got := append(summarize(shortEvents)[2:], summarize(s.Until(endless.ID, client.EventSessionEnded))[2:]...)
+	got := slices.Concat(summarize(shortEvents)[2:], summarize(s.Until(endless.ID, client.EventSessionEnded))[2:])
 	if !slices.Equal(got, []string{"play.finished completed", "session.ended shutdown", "play.finished stopped", "session.ended shutdown"}) {
 		t.Errorf("events %q", got)
 	}

@@ -51,7 +51,10 @@ func TestModeBHeadersAgreeWithTheEncoder(t *testing.T) {
 		}
 		return err
 	}
-	for f := range in.frames(in.video) {
+	for f, err := range in.frames(in.video) {
+		if err != nil {
+			t.Fatal(err)
+		}
 		f.SetPts(n)
 		if n++; encode(encoder, f, compare) != nil {
 			t.Fatalf("picture %d was not packetized", n)

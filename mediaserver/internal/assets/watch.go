@@ -65,7 +65,8 @@ func (w *watcher) run() {
 			soon = false
 			continue
 		case <-changes:
-		case <-overflows:
+		case err := <-overflows:
+			w.library.config.Log.Debug("changes to the asset folder were lost; scanning it", "error", err)
 		case <-w.library.nudge:
 		}
 		if !soon {
@@ -104,18 +105,18 @@ func (w *watcher) walk(dir string, above []string, seen map[string]bool) {
 	if err != nil || len(above) >= maxDepth || slices.Contains(above, relative) {
 		return
 	}
-	real := filepath.Join(root, relative)
+	resolved := filepath.Join(root, relative)
 	if w.kernel != nil {
-		_ = w.kernel.Add(real) // the interval covers a folder that cannot be watched
+		_ = w.kernel.Add(resolved) // the interval covers a folder that cannot be watched
 	}
-	files, _ := os.ReadDir(real) // what cannot be listed has no assets
+	files, _ := os.ReadDir(resolved) // what cannot be listed has no assets
 	for _, file := range files {
 		p := path.Join(dir, file.Name())
 		if _, err := checkName(nameOf(p)); err != nil || len(seen) > maxAssets {
 			continue
 		}
 		if !file.Type().IsRegular() {
-			if info, err := os.Stat(filepath.Join(real, file.Name())); err == nil && info.IsDir() {
+			if info, err := os.Stat(filepath.Join(resolved, file.Name())); err == nil && info.IsDir() {
 				if !os.SameFile(info, w.skip) {
 					w.walk(p, append(slices.Clip(above), relative), seen)
 				}

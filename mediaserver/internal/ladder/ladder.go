@@ -44,8 +44,10 @@ var kilobits = []int{
 var cadences = []clip.Cadence{1, 2, 4, 6, 8, 10, 12, 14, 15, 16, 18, 20, 24, 25, 28, 30, 32, 36, 40, 48, 50, 60}
 
 const (
-	// MinBitrate is the lowest rung, and MaxBitrate the highest.
-	MinBitrate, MaxBitrate = 16_000, 2_048_000
+	// MinBitrate is the lowest rung.
+	MinBitrate = 16_000
+	// MaxBitrate is the highest.
+	MaxBitrate = 2_048_000
 	// MaxCadence is 30 frames per second.
 	MaxCadence clip.Cadence = 60
 	// fluid is 15 frames per second: a smaller picture beats falling below it.

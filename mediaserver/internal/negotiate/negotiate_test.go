@@ -53,7 +53,8 @@ func top(m *Media) string {
 
 // sections is a description from its first m= line on, with "|" between lines.
 func sections(text string) string {
-	return strings.ReplaceAll(strings.TrimSpace(text[strings.Index(text, "m="):]), "\r\n", "|")
+	_, rest, _ := strings.Cut(text, "m=")
+	return "m=" + strings.ReplaceAll(strings.TrimSpace(rest), "\r\n", "|")
 }
 
 func TestVideoLimits(t *testing.T) {
