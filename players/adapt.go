@@ -80,9 +80,10 @@ func (v *video) retarget() {
 }
 
 // requestKey takes a picture loss indication. One that crossed our last key
-// frame on the wire is already answered.
+// frame on the wire is already answered. The round trip is only an estimate, so
+// a doubtful one gets a key frame.
 func (v *video) requestKey(now clip.Ticks) {
-	if v.stats.KeyFrames == 0 || now-v.keys.lastKey >= clip.TicksOf(v.stats.RoundTrip) {
+	if v.stats.KeyFrames == 0 || now-v.keys.lastKey >= clip.TicksOf(v.stats.RoundTrip)*3/4-10*clip.Millisecond {
 		v.keys.pending = true
 	}
 }

@@ -12,12 +12,17 @@ import (
 // urgentSlot holds the players that are due already.
 const urgentSlot = wheelSlots
 
+// loadPeriod is how often a lane measures its load.
+const loadPeriod = 50 * clip.Millisecond
+
 // A lane is one goroutine's timing wheel.
 type lane struct {
 	pacer *Pacer
 	alarm chan struct{} // cuts a sleep short
 
-	players, packets, bytes, bridgeWaits atomic.Int64
+	load atomic.Int64 // the percentage of recent time that it was busy
+
+	packets, bytes, bridgeWaits atomic.Int64
 
 	mu       sync.Mutex
 	current  int64 // the last tick that was run
@@ -66,7 +71,9 @@ func (l *lane) run() {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	var due []*Player
+	var since, busy clip.Ticks
 	for {
+		began := l.pacer.now()
 		due = l.takeDue(due[:0])
 		for i, p := range due {
 			if i+2 < len(due) {
@@ -77,6 +84,12 @@ func (l *lane) run() {
 			}
 			p.run(out)
 		}
+		now := l.pacer.now()
+		if busy += now - began; now-since >= loadPeriod {
+			l.load.Store((l.load.Load() + int64(100*busy/(now-since))) / 2)
+			since, busy = now, 0
+			l.shed(due)
+		}
 		clear(due)
 		timer.Reset(time.Until(l.pacer.wallTime(l.nextDue())))
 		select {
@@ -85,6 +98,21 @@ func (l *lane) run() {
 		case <-l.pacer.stop:
 			return
 		}
+	}
+}
+
+// shed moves some of the players that just ran to a lane with time to spare.
+func (l *lane) shed(ran []*Player) {
+	other := l.pacer.pickLane()
+	if load := l.load.Load(); load < overload || other.load.Load() > load-10 {
+		return
+	}
+	for _, p := range ran[:len(ran)/2] {
+		p.mu.Lock()
+		p.lane.schedule(p, never, 0)
+		p.lane, p.entry = other, wheelEntry{}
+		other.schedule(p, p.wake, l.pacer.now())
+		p.mu.Unlock()
 	}
 }
 

@@ -15,9 +15,7 @@ const (
 	tick = 5 * clip.Millisecond
 	// wheelSlots covers 10 s. A later deadline wakes early and is set again.
 	wheelSlots = 2048
-	// A lane takes this many players before another lane is woken for any.
-	laneFill = 2560
-	never    = clip.Ticks(math.MaxInt64 / 2)
+	never      = clip.Ticks(math.MaxInt64 / 2)
 )
 
 // A Pacer sends the packets of all its players on time.
@@ -50,10 +48,18 @@ func (p *Pacer) now() clip.Ticks { return clip.TicksOf(time.Since(p.epoch)) }
 
 func (p *Pacer) wallTime(t clip.Ticks) time.Time { return p.epoch.Add(t.Duration()) }
 
+// Waking costs less on one lane than on several, so a lane is filled to fullLoad
+// percent of a core before the next is used. One that goes over overload gives
+// players away.
+const (
+	fullLoad = 40
+	overload = 50
+)
+
 func (p *Pacer) pickLane() *lane {
 	best := p.lanes[0]
 	for _, l := range p.lanes {
-		if best.players.Load() >= laneFill && l.players.Load() < best.players.Load() {
+		if load := best.load.Load(); load >= fullLoad && l.load.Load() < load {
 			best = l
 		}
 	}

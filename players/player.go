@@ -14,12 +14,12 @@ var ErrNotPlaying = errors.New("nothing is playing")
 
 // A Player sends programs to one receiver.
 type Player struct {
-	lane     *lane
 	entry    wheelEntry
 	listener Listener
 	cname    string
 
 	mu     sync.Mutex
+	lane   *lane
 	wake   clip.Ticks // when it is to run next
 	play   *playback  // nil when idle
 	video  *video
@@ -31,9 +31,7 @@ type Player struct {
 // NewPlayer returns a player with no streams, whose RTCP carries cname, of at
 // most 64 bytes. The caller must close it.
 func (p *Pacer) NewPlayer(cname string, listener Listener) *Player {
-	l := p.pickLane()
-	l.players.Add(1)
-	return &Player{lane: l, listener: listener, cname: cname, wake: never}
+	return &Player{lane: p.pickLane(), listener: listener, cname: cname, wake: never}
 }
 
 // command runs do under the lock, and then whatever it made due.
@@ -231,7 +229,6 @@ func (p *Player) Close() Status {
 			s.close(now, out)
 		}
 		p.closed = true
-		p.lane.players.Add(-1)
 		return nil
 	})
 	return p.Status()
