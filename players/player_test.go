@@ -334,3 +334,16 @@ func TestAbsence(t *testing.T) {
 		})
 	}
 }
+
+func TestOneClosedPortIsNotAbsence(t *testing.T) {
+	withRig(t, true, func(t *testing.T, r *rig) {
+		r.start()
+		for range 35 {
+			r.audioWire.inbox.bounce()
+			r.wait(clip.Second)
+		}
+		if gone, _ := r.Absence(30 * time.Second); gone != "" {
+			t.Errorf("the video is still taken, yet %s", gone)
+		}
+	})
+}

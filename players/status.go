@@ -120,13 +120,17 @@ func (p *Player) Absence(timeout time.Duration) (gone string, idle time.Duration
 	defer p.mu.Unlock()
 	now := p.lane.pacer.now()
 	var heard, active clip.Ticks
+	accepted := false
 	for s := range p.senders {
 		heard = max(heard, s.presence.heard)
 		active = max(active, s.presence.since, s.presence.heard, s.busyUntil)
+		accepted = accepted || s.busyUntil > now-refusalGap && (s.presence.refusal == nil || now-s.presence.refusedLast > refusalGap)
 	}
 	for s := range p.senders {
-		either := s.presence // a peer that is heard on one stream is there
-		either.heard = heard
+		either := s.presence // a peer that shows itself on one stream is there
+		if either.heard = heard; accepted {
+			either.refusal = nil
+		}
 		if gone == "" {
 			gone = either.absence(now, clip.TicksOf(timeout))
 		}
