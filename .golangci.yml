@@ -50,7 +50,7 @@ linters:
           files: ["**/bench/**"]
           deny: [{pkg: sharecast/mediaserver}, {pkg: sharecast/players}, {pkg: sharecast/control/httpapi}]
         standalone:
-          files: ["**/control/client/**", "!$test"]
+          files: ["**/control/client/**", "**/msrp/*.go", "!$test"]
           deny: [{pkg: sharecast, desc: this package imports nothing of the project}]
   exclusions:
     presets: [std-error-handling]

@@ -58,6 +58,7 @@ bench: build ## Measure the figures of docs/performance.md
 	bin/mediabench video --shares 2000 --duration 30s --pli 5% --codec h263
 	bin/mediabench adapt --capacity 5s:128
 	bin/mediabench adapt --loss 5% --rtt 100ms --duration 60s
+	bin/mediabench msrp
 
 install: build ## Install the programs in PREFIX/bin
 	install -d $(DESTDIR)$(PREFIX)/bin

@@ -33,7 +33,7 @@ func StartServer(ctx context.Context, path, assets string) (api *client.Client, 
 	if assets == "" {
 		assets = dir
 	}
-	cmd := exec.CommandContext(context.WithoutCancel(ctx), path, "serve", "--assets", assets, "--cache-dir", cache, "--http", "127.0.0.1:0", "--drain-timeout", "0s")
+	cmd := exec.CommandContext(context.WithoutCancel(ctx), path, "serve", "--assets", assets, "--cache-dir", cache, "--http", "127.0.0.1:0", "--msrp", "127.0.0.1:0", "--drain-timeout", "0s")
 	cmd.Env = []string{"LD_LIBRARY_PATH=" + os.Getenv("LD_LIBRARY_PATH")} // none of the user's MEDIASERVER_* settings
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}                 // an interrupt is ours to pass on, after the sessions end
 	log, err := cmd.StderrPipe()
@@ -71,13 +71,17 @@ func UploadReference(ctx context.Context, api *client.Client) (name string, remo
 		return "", nil, err
 	}
 	defer os.RemoveAll(dir)
-	name = "mediabench-" + strings.ToLower(rand.Text()[:8]) + ".mp4"
-	path := filepath.Join(dir, name)
+	path := filepath.Join(dir, "reference.mp4")
 	out, err := exec.CommandContext(ctx, "ffmpeg", "-v", "error", "-f", "lavfi", "-i", referenceSource,
 		"-c:v", "libx264", "-preset", "ultrafast", "-crf", "18", "-pix_fmt", "yuv420p", path).CombinedOutput()
 	if err != nil {
 		return "", nil, fmt.Errorf("making the reference asset: %w %s; install ffmpeg, or name an asset with --asset", err, out)
 	}
+	return upload(ctx, api, path)
+}
+
+func upload(ctx context.Context, api *client.Client, path string) (name string, remove func(), err error) {
+	name = "mediabench-" + strings.ToLower(rand.Text()[:8]) + "-" + filepath.Base(path)
 	f, err := os.Open(path)
 	if err != nil {
 		return "", nil, err

@@ -49,6 +49,21 @@
 #- H263;CIF=1;QCIF=1;SQCIF=1
 # offer-audio: [opus, AMR-WB, AMR-WB;octet-align=1, G722, PCMU, PCMA, AMR, AMR;octet-align=1, GSM]
 
+## The MSRP listener, for TCP and TLS ("" turns MSRP off), and the body of each chunk (bytes).
+# msrp: 127.0.0.1:2855
+# msrp-chunk-size: 16384
+# require-msrp-tls: false
+
+## The largest message from a peer (MiB), and how long it is kept.
+# max-message-size: 64
+# message-lifetime: 10m
+
+## PEM files: our certificate and key (by default a self-signed pair), and the
+## authorities that vouch for peers with no fingerprint (by default the system's).
+# tls-cert:
+# tls-key:
+# tls-ca:
+
 ## Admission. With 0, sessions are limited by ports and open files, and bandwidth (kbit/s) not at all.
 # max-sessions: 0
 # max-bandwidth: 0

@@ -26,7 +26,7 @@ type admission struct {
 	draining bool
 }
 
-// filesPerLink is an RTP and an RTCP socket.
+// filesPerLink is an RTP and an RTCP socket, or an MSRP connection and a file.
 const filesPerLink = 2
 
 func newAdmission(c *Config, portPairs int) *admission {

@@ -2,6 +2,7 @@ package mediaserver
 
 import (
 	"cmp"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -57,6 +58,21 @@ type Config struct {
 	// a codec name, then fmtp parameters, framesize or framerate after semicolons.
 	OfferVideo, OfferAudio []string
 
+	// MSRP is the address of the MSRP listener, which takes TCP and TLS. Empty turns
+	// MSRP off. Default: "127.0.0.1:2855".
+	MSRP string
+	// MSRPChunkSize is from 256 bytes to 1 MiB. Default: 16 KiB.
+	MSRPChunkSize int
+	// RequireMSRPTLS refuses plain MSRP, and makes our offers TLS ones.
+	RequireMSRPTLS bool
+	// TLS has our certificate, and the roots that vouch for relays. Default: a
+	// self-signed certificate, and the system's roots.
+	TLS *tls.Config
+	// MaxMessageSize is the largest message from a peer, in bytes. Default: 64 MiB.
+	MaxMessageSize int64
+	// MessageLifetime is how long such a message is kept. Default: 10 min.
+	MessageLifetime time.Duration
+
 	// MaxSessions is 0 for as many as the ports and the file limit allow.
 	MaxSessions int
 	// MaxBandwidth caps the sum of all sessions' negotiated bandwidth, in bits
@@ -67,7 +83,7 @@ type Config struct {
 	// IdleTimeout ends a session with no media, command or packet. Default: 5 min.
 	IdleTimeout time.Duration
 	// ReceiverTimeout ends a session whose receiver is unreachable, or has
-	// stopped reporting. Default: 30 s.
+	// stopped reporting. It is also the time-out of MSRP. Default: 30 s.
 	ReceiverTimeout time.Duration
 
 	// Log is nil for [slog.Default].
@@ -81,6 +97,7 @@ func DefaultConfig() Config {
 		MediaIP: netip.AddrFrom4([4]byte{127, 0, 0, 1}), FirstPort: 10000, LastPort: 32000,
 		PacketSize: 1200, MaxVideoBitrate: ladder.MaxBitrate, VideoDSCP: 34, AudioDSCP: 46,
 		LatchWindow: 10 * time.Second,
+		MSRP:        "127.0.0.1:2855", MSRPChunkSize: 16 << 10, MaxMessageSize: 64 << 20, MessageLifetime: 10 * time.Minute,
 		OfferVideo: []string{
 			"H264;profile-level-id=42e01f;packetization-mode=1",
 			"H264;profile-level-id=42e01f;packetization-mode=0",
@@ -130,6 +147,8 @@ func (c *Config) complete() error {
 	check(c.MaxAssetSize > 0 && c.CacheSize > 0, "--max-asset-size and --cache-size must be above 0")
 	check(c.MaxSessions >= 0 && c.MaxBandwidth >= 0 && c.LatchWindow >= 0, "--max-sessions, --max-bandwidth and --latch-window cannot be negative")
 	check(min(c.AnswerTimeout, c.IdleTimeout, c.ReceiverTimeout) > 0, "--answer-timeout, --idle-timeout and --receiver-timeout must be above 0")
+	check(c.MSRPChunkSize >= 256 && c.MSRPChunkSize <= 1<<20, "--msrp-chunk-size must be from 256 to %d", 1<<20)
+	check(c.MaxMessageSize > 0 && c.MaxMessageSize <= maxStored && c.MessageLifetime > 0, "--max-message-size must be from 1 to %d MiB, and --message-lifetime above 0", maxStored>>20)
 	if problems != nil {
 		return errors.New(strings.Join(problems, "; "))
 	}

@@ -17,7 +17,7 @@ import (
 type SessionRequest struct {
 	// Offer is the peer's SDP. The session's LocalSDP is the answer.
 	Offer string
-	// Media lists "video", "audio" or both. The session's LocalSDP is our offer.
+	// Media lists any of "video", "audio" and "msrp". The session's LocalSDP is our offer.
 	Media []string
 	// Play, if not nil, starts when the media path is up.
 	Play *Play
@@ -30,7 +30,7 @@ type SessionRequest struct {
 
 const maxLabel = 256
 
-var kinds = []negotiate.Kind{negotiate.Video, negotiate.Audio}
+var rtpKinds = []negotiate.Kind{negotiate.Video, negotiate.Audio}
 
 func (r *SessionRequest) check() (wanted []negotiate.Kind, err error) {
 	if (r.Offer == "") == (len(r.Media) == 0) {
@@ -41,8 +41,8 @@ func (r *SessionRequest) check() (wanted []negotiate.Kind, err error) {
 	}
 	for _, name := range r.Media {
 		kind := negotiate.Kind(name)
-		if !slices.Contains(kinds, kind) || slices.Contains(wanted, kind) {
-			return nil, refuse(CodeInvalidRequest, `"media" lists each of "video" and "audio" once at most, so not %.32q`, name)
+		if !slices.Contains(rtpKinds, kind) && kind != negotiate.MSRP || slices.Contains(wanted, kind) {
+			return nil, refuse(CodeInvalidRequest, `"media" lists each of "video", "audio" and "msrp" once at most, so not %.32q`, name)
 		}
 		wanted = append(wanted, kind)
 	}
@@ -108,17 +108,12 @@ func (s *Server) create(ctx context.Context, r *SessionRequest, wanted []negotia
 		firstEvent:  s.events.position(),
 		liveSession: &liveSession{local: negotiate.Local{ID: mathrand.Uint64N(1 << 53), CNAME: rand.Text()[:16]}}, // RFC 7022
 	}
-	if r.Play != nil {
-		if c.playlist, err = s.gather(ctx, *r.Play); err != nil {
-			return nil, err
-		}
-		if err := c.playlist.check(wanted); err != nil {
-			return nil, err
-		}
+	if c.playlist, c.local.File, err = s.firstPlay(ctx, r.Play, wanted, agreement); err != nil {
+		return nil, err
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if err := c.reserve(wanted, agreement.Bandwidth()); err != nil {
+	if err := c.reserve(wanted, agreement); err != nil {
 		return nil, err
 	}
 	c.created = time.Now()
@@ -134,4 +129,27 @@ func (s *Server) create(ctx context.Context, r *SessionRequest, wanted []negotia
 	c.writeAnswer(agreement)
 	c.begin(agreement, r.Offer)
 	return c, nil
+}
+
+// firstPlay returns the play that goes with an offer, or nil, and the file that
+// our description is to announce. a is nil if the offer is ours.
+func (s *Server) firstPlay(ctx context.Context, p *Play, streams []negotiate.Kind, a *negotiate.Agreement) (_ *playlist, _ *negotiate.File, err error) {
+	var asked *negotiate.File
+	if m := a.Of(negotiate.MSRP); m != nil && m.Pulls() {
+		if asked = m.Messaging.File; p == nil {
+			if p, err = s.pulled(ctx, asked); err != nil {
+				return nil, nil, err
+			}
+			streams = []negotiate.Kind{negotiate.MSRP}
+		}
+	}
+	if p == nil {
+		return nil, nil, nil
+	}
+	list, err := s.gather(ctx, *p, streams, a, asked)
+	if err != nil || list.parcels == nil || a != nil && asked == nil {
+		return list, nil, err
+	}
+	file, err := list.file(asked)
+	return list, file, err
 }

@@ -27,6 +27,8 @@ const (
 	CodeAssetPreparing       Code = "asset_preparing"
 	CodeAssetFailed          Code = "asset_failed"
 	CodeAssetUnplayable      Code = "asset_unplayable"
+	CodeTypeNotAccepted      Code = "type_not_accepted"
+	CodeMessageNotFound      Code = "message_not_found"
 	CodeTooLarge             Code = "too_large"
 	CodeSessionLimit         Code = "session_limit"
 	CodeBandwidthLimit       Code = "bandwidth_limit"
@@ -52,6 +54,7 @@ var (
 		negotiate.NoCodec:     CodeNoCommonCodec,
 		negotiate.Forbidden:   CodeDestinationRefused,
 		negotiate.TooNarrow:   CodeBandwidthTooLow,
+		negotiate.TooLarge:    CodeTooLarge,
 		negotiate.Unsupported: CodeUnsupportedTransport,
 	}
 	assetCodes = map[error]Code{

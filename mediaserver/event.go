@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"sharecast/codecs/clip"
+	"sharecast/players"
 )
 
 // An EventType says what happened.
@@ -12,14 +13,16 @@ type EventType string
 // The types of event. Each EventPlayStarted is followed by exactly one
 // EventPlayFinished, and each session ends with exactly one EventSessionEnded.
 const (
-	EventSessionReady EventType = "session.ready"
-	EventSessionEnded EventType = "session.ended"
-	EventPlayStarted  EventType = "play.started"
-	EventPlayFinished EventType = "play.finished"
-	EventRateChanged  EventType = "rate.changed"
-	EventDTMF         EventType = "dtmf"
-	EventAssetReady   EventType = "asset.ready"
-	EventAssetFailed  EventType = "asset.failed"
+	EventSessionReady     EventType = "session.ready"
+	EventSessionEnded     EventType = "session.ended"
+	EventPlayStarted      EventType = "play.started"
+	EventPlayFinished     EventType = "play.finished"
+	EventRateChanged      EventType = "rate.changed"
+	EventDTMF             EventType = "dtmf"
+	EventTransferProgress EventType = "transfer.progress"
+	EventMessageReceived  EventType = "message.received"
+	EventAssetReady       EventType = "asset.ready"
+	EventAssetFailed      EventType = "asset.failed"
 	// EventMissed stands in for events that a subscriber was too late to get.
 	EventMissed EventType = "events.missed"
 )
@@ -59,7 +62,9 @@ type Event struct {
 	Assets []string // of the play, or the one that an asset event is about
 	Played time.Duration
 
-	Video *clip.Spec // EventRateChanged; zero when the receiver has paused the video
-	Digit string     // EventDTMF
-	Media []Media    // EventSessionEnded: the final statistics
+	Video    *clip.Spec        // EventRateChanged; zero when the receiver has paused the video
+	Digit    string            // EventDTMF
+	Transfer *players.Transfer // EventTransferProgress, and EventPlayFinished on MSRP
+	Message  *Message          // EventMessageReceived
+	Media    []Media           // EventSessionEnded: the final statistics
 }

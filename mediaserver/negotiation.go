@@ -1,7 +1,9 @@
 package mediaserver
 
 import (
+	"context"
 	"errors"
+	"reflect"
 	"slices"
 
 	"sharecast/mediaserver/internal/negotiate"
@@ -18,8 +20,11 @@ func (s *Server) Answer(id, answer string) (Session, error) {
 		if err != nil {
 			return err
 		}
-		if err := c.reserve(agreement.Kinds(), agreement.Bandwidth()); err != nil {
+		if err := c.reserve(agreement.Kinds(), agreement); err != nil {
 			return err
+		}
+		if m := agreement.MSRP; m != nil && c.playlist != nil && c.playlist.parcels != nil && c.local.File != nil {
+			c.playlist.failure = c.playlist.limit(m.Messaging.File) // the receiver may have a part already
 		}
 		c.begin(agreement, answer)
 		return nil
@@ -28,30 +33,54 @@ func (s *Server) Answer(id, answer string) (Session, error) {
 
 // Renegotiate takes a new offer from the peer: hold, a new address, a new codec.
 // A play goes on from where it is. If the offer is refused, the old terms stand.
-func (s *Server) Renegotiate(id, offer string) (Session, error) {
+// An offer that pulls a file starts that as a new play.
+func (s *Server) Renegotiate(ctx context.Context, id, offer string) (Session, error) {
+	before, err := s.agreementOf(id)
+	if err != nil {
+		return Session{}, err
+	}
+	agreement, err := s.policy.Accept(offer, before)
+	if err != nil {
+		return Session{}, coded(err)
+	}
+	var pull *playlist
+	var file *negotiate.File
+	m := agreement.MSRP
+	if m != nil && m.Pulls() && (before.MSRP == nil || !reflect.DeepEqual(m.Messaging.File, before.MSRP.Messaging.File)) {
+		if pull, file, err = s.firstPlay(ctx, nil, nil, agreement); err != nil {
+			return Session{}, coded(err)
+		}
+	}
 	return s.command(id, func(c *session) error {
-		if err := c.needAgreement(); err != nil {
+		if err := c.reserve(agreement.Kinds(), agreement); err != nil {
 			return err
 		}
-		agreement, err := s.policy.Accept(offer, c.agreement)
-		if err != nil {
-			return err
-		}
-		if err := c.reserve(agreement.Kinds(), agreement.Bandwidth()); err != nil {
-			return err
+		if pull != nil || m == nil || !m.Pulls() {
+			c.local.File = file
 		}
 		c.writeAnswer(agreement)
 		var items []players.Item
 		if c.player.Status().Playing && !agreement.SameEncoding(c.agreement) {
 			if err := c.playlist.check(agreement.Kinds()); err != nil {
-				c.player.Fail(err)
+				c.player.End(players.Failed, err)
 			} else {
 				items = c.playlist.items(agreement)
 			}
 		}
-		c.apply(agreement, offer, items)
+		if c.apply(agreement, offer, items); pull != nil {
+			return c.start(pull)
+		}
 		return nil
 	})
+}
+
+// agreementOf returns a session's terms, for work that is too slow to do under its lock.
+func (s *Server) agreementOf(id string) (a *negotiate.Agreement, err error) {
+	err = s.withSession(id, func(c *session) error {
+		a = c.agreement
+		return c.needAgreement()
+	})
+	return a, err
 }
 
 func (c *session) needAgreement() error {
@@ -61,38 +90,60 @@ func (c *session) needAgreement() error {
 	return nil
 }
 
-// reserve claims capacity and opens ports for the given streams. If it fails,
-// the session holds what it held before.
-func (c *session) reserve(wanted []negotiate.Kind, bandwidth int) error {
+// reserve claims capacity and opens the local ends of the given streams. a is
+// nil if they are for an offer of ours. If it fails, the session holds what it
+// held before.
+func (c *session) reserve(wanted []negotiate.Kind, a *negotiate.Agreement) error {
 	s, before := c.server, c.claim
-	if err := s.admission.change(&c.claim, claim{1, filesPerLink * len(wanted), int64(bandwidth)}); err != nil {
+	if err := s.admission.change(&c.claim, claim{1, filesPerLink * len(wanted), int64(a.Bandwidth())}); err != nil {
 		return err
 	}
-	for _, kind := range wanted {
-		link := c.local.Link(kind)
-		if *link != nil {
-			continue
-		}
-		dscp := s.config.VideoDSCP
-		if kind == negotiate.Audio {
-			dscp = s.config.AudioDSCP
-		}
-		var err error
-		if *link, err = s.network.Open(dscp); err != nil {
-			c.keepLinks(c.agreement.Kinds())
-			s.admission.restore(&c.claim, before)
-			if errors.Is(err, players.ErrNoPorts) {
-				return refuse(CodeSessionLimit, "%v; end a session, or widen --rtp-ports", err)
+	err := c.openLinks(wanted)
+	if err == nil {
+		err = c.openChannel(slices.Contains(wanted, negotiate.MSRP), a.Of(negotiate.MSRP))
+	}
+	if err != nil {
+		c.keepLinks(c.agreement.Kinds())
+		s.admission.restore(&c.claim, before)
+	}
+	if errors.Is(err, players.ErrNoPorts) {
+		return refuse(CodeSessionLimit, "%v; end a session, or widen --rtp-ports", err)
+	}
+	return err
+}
+
+func (c *session) openLinks(wanted []negotiate.Kind) (err error) {
+	config := &c.server.config
+	for kind, dscp := range map[negotiate.Kind]int{negotiate.Video: config.VideoDSCP, negotiate.Audio: config.AudioDSCP} {
+		if link := c.local.Link(kind); *link == nil && slices.Contains(wanted, kind) {
+			if *link, err = c.server.network.Open(dscp); err != nil {
+				return err
 			}
-			return err
 		}
 	}
 	return nil
 }
 
+// openChannel gives the session an MSRP stream that suits the terms, or none.
+func (c *session) openChannel(wanted bool, terms *negotiate.Media) (err error) {
+	if wanted && c.channel.serves(terms, c.agreement.Of(negotiate.MSRP)) {
+		return nil
+	}
+	var fresh *channel
+	if wanted {
+		if fresh, err = c.newChannel(terms == nil && c.server.config.RequireMSRPTLS || terms != nil && terms.Messaging.Secure); err != nil {
+			return err
+		}
+		c.local.Path = fresh.URI()
+	}
+	c.channel.close(players.Failed, errChannelGone)
+	c.channel = fresh
+	return nil
+}
+
 // keepLinks frees the ports of all other streams.
 func (c *session) keepLinks(kept []negotiate.Kind) {
-	for _, kind := range kinds {
+	for _, kind := range rtpKinds {
 		if link := c.local.Link(kind); *link != nil && !slices.Contains(kept, kind) {
 			(*link).Close()
 			*link = nil
@@ -136,4 +187,7 @@ func (c *session) apply(a *negotiate.Agreement, remoteSDP string, items []player
 	}
 	c.agreement, c.offer, c.remoteSDP = a, nil, remoteSDP
 	c.keepLinks(a.Kinds())
+	if c.channel != nil {
+		c.channel.join(&a.MSRP.Messaging)
+	}
 }

@@ -39,6 +39,9 @@ func (s *Server) reap(now time.Time) {
 		c.mu.Unlock()
 	}
 	s.sessions.expire(now)
+	if s.messages != nil {
+		s.messages.expire(now)
+	}
 }
 
 // abandoned says why c should end, if it should.
@@ -54,6 +57,13 @@ func (c *session) abandoned(now time.Time) (reason Reason, detail string) {
 		return ReasonUnanswered, fmt.Sprintf("the offer got no answer within %v", config.AnswerTimeout)
 	}
 	gone, quiet := c.player.Absence(config.ReceiverTimeout)
+	if c.channel != nil {
+		lost, still := c.channel.absence(now, c.created, config.ReceiverTimeout)
+		if c.agreement.Video == nil && c.agreement.Audio == nil {
+			gone, quiet = lost, still
+		}
+		quiet = min(quiet, still)
+	}
 	switch {
 	case gone != "":
 		return ReasonReceiverGone, gone

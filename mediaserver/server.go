@@ -2,12 +2,14 @@ package mediaserver
 
 import (
 	"context"
+	"net/netip"
 	"sync"
 	"time"
 
 	"sharecast/mediaserver/internal/assets"
 	"sharecast/mediaserver/internal/cache"
 	"sharecast/mediaserver/internal/negotiate"
+	"sharecast/msrp"
 	"sharecast/players"
 )
 
@@ -22,6 +24,9 @@ type Server struct {
 	events    *bus
 	admission *admission
 	sessions  *registry
+	msrp      *msrp.Server   // nil if MSRP is off
+	messages  *messageStore  // the same
+	running   sync.WaitGroup // the goroutines of MSRP
 
 	closers []func() // in the order of opening
 	closing sync.Once
@@ -67,8 +72,14 @@ func (s *Server) open() (err error) {
 	if err != nil {
 		return err
 	}
+	s.closers = append(s.closers, s.library.Close)
+	if c.MSRP != "" {
+		if err := s.listenMSRP(); err != nil {
+			return err
+		}
+	}
 	s.pacer = players.NewPacer()
-	s.closers = append(s.closers, s.library.Close, s.pacer.Close, s.startReaper())
+	s.closers = append(s.closers, s.pacer.Close, s.startReaper())
 	return nil
 }
 
@@ -118,6 +129,7 @@ func (s *Server) endSessions(chosen func(*session) bool) int {
 // Status is the server's load, and its counts since it started.
 type Status struct {
 	Draining                bool
+	MSRP                    netip.AddrPort // where peers reach the MSRP listener; zero if there is none
 	Sessions, MaxSessions   int
 	Bandwidth, MaxBandwidth int64 // bits per second; the limit is 0 if there is none
 
@@ -133,6 +145,7 @@ func (s *Server) Status() Status {
 	status, sent, made := s.admission.status(), s.pacer.Totals(), s.cache.Counts()
 	status.Packets, status.Bytes, status.BridgeWaits = sent.Packets, sent.Bytes, sent.BridgeWaits
 	status.RenditionsLoaded, status.RenditionsEncoded, status.RenditionsRebuilt = made.Loaded, made.Encoded, made.Rebuilt
+	status.MSRP = s.policy.MSRP.Addr
 	status.BridgeHits, status.BridgeMisses = made.BridgeHits, made.BridgeMisses
 	return status
 }

@@ -44,7 +44,7 @@ func TestBadConfigNamesTheFlag(t *testing.T) {
 		"H263-1998":      func(c *Config) { c.OfferVideo = []string{"VP9"} },
 	} {
 		config := DefaultConfig()
-		config.Assets, config.CacheDir = t.TempDir(), t.TempDir()
+		config.Assets, config.CacheDir, config.MSRP = t.TempDir(), t.TempDir(), ""
 		spoil(&config)
 		if _, err := New(config); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v", want, err)
@@ -54,7 +54,7 @@ func TestBadConfigNamesTheFlag(t *testing.T) {
 
 func TestEndedSessionAndItsKeyAreForgottenAfterAMinute(t *testing.T) {
 	config := DefaultConfig()
-	config.Assets, config.CacheDir = t.TempDir(), t.TempDir()
+	config.Assets, config.CacheDir, config.MSRP = t.TempDir(), t.TempDir(), ""
 	s, err := New(config)
 	if err != nil {
 		t.Fatal(err)

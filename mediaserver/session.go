@@ -1,7 +1,9 @@
 package mediaserver
 
 import (
+	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -31,7 +33,7 @@ type Session struct {
 	RemoteSDP string
 	Media     []Media
 	Play      *Progress // nil unless playing or paused
-	// Warnings say why streams of the peer's were refused.
+	// Warnings say why streams of the peer's were refused, and what a page lacks.
 	Warnings  []string
 	EndReason Reason
 	EndDetail string
@@ -39,7 +41,7 @@ type Session struct {
 
 // Media is one stream of a session.
 type Media struct {
-	Kind        string // "video" or "audio"
+	Kind        string // "video", "audio" or "msrp"
 	Codec       string
 	PayloadType uint8
 	Profile     string // such as RTP/AVP
@@ -48,7 +50,9 @@ type Media struct {
 	Bandwidth   int // negotiated, in bits per second with headers
 	Local       netip.AddrPort
 	SSRC        uint32
-	Stats       players.Stats
+	Stats       players.Stats // of MSRP, only Remote and Bytes
+	// For MSRP.
+	MessagesSent, MessagesReceived, BytesReceived int64
 }
 
 // Progress is how far a play has come.
@@ -56,7 +60,8 @@ type Progress struct {
 	Number   int
 	Assets   []string
 	Position time.Duration
-	Length   time.Duration // of one pass
+	Length   time.Duration     // of one pass
+	Transfer *players.Transfer // in place of those two, on MSRP
 }
 
 // A session is one receiver.
@@ -84,6 +89,7 @@ type liveSession struct {
 	offer     *negotiate.Offer     // until it is answered
 	agreement *negotiate.Agreement // nil until then
 	player    *players.Player
+	channel   *channel  // nil unless there is an MSRP stream
 	playlist  *playlist // the last to be started, or the one that waits for the answer
 	plays     int
 	commanded time.Time
@@ -113,12 +119,12 @@ func (c *session) describeWith(status players.Status) Session {
 		d.State = StatePlaying
 	}
 	if status.Playing {
-		d.Play = &Progress{status.Label.Number, status.Label.Assets, status.Position.Duration(), status.Length.Duration()}
+		d.Play = &Progress{Number: status.Label.Number, Assets: status.Label.Assets, Position: status.Position.Duration(), Length: status.Length.Duration()}
 	}
 	if c.agreement != nil {
 		d.Warnings = c.agreement.Refusals
 	}
-	for _, kind := range kinds {
+	for _, kind := range rtpKinds {
 		link := *c.local.Link(kind)
 		if link == nil {
 			continue
@@ -134,7 +140,31 @@ func (c *session) describeWith(status players.Status) Session {
 		}
 		d.Media = append(d.Media, m)
 	}
+	if c.channel != nil {
+		c.describeChannel(&d)
+	}
+	if c.playlist != nil && c.playlist.warnings != nil {
+		d.Warnings = slices.Concat(d.Warnings, c.playlist.warnings)
+	}
 	return d
+}
+
+func (c *session) describeChannel(d *Session) {
+	ch, status := c.channel, c.channel.player.Status()
+	m := Media{
+		Kind: string(negotiate.MSRP), Local: c.server.policy.MSRP.Addr, Encrypted: ch.URI().Secure,
+		MessagesSent: status.Messages, MessagesReceived: ch.received.Load(), BytesReceived: ch.receivedBytes.Load(),
+	}
+	if agreed := c.agreement.Of(negotiate.MSRP); agreed != nil {
+		m.Codec, m.Profile, m.Direction = agreed.Codec(), agreed.Profile, string(agreed.Direction)
+	}
+	if remote, ok := ch.RemoteAddr().(*net.TCPAddr); ok {
+		m.Stats.Remote = netip.AddrPortFrom(remote.AddrPort().Addr().Unmap(), remote.AddrPort().Port())
+	}
+	m.Stats.Bytes = status.Bytes
+	if d.Media = append(d.Media, m); status.Playing {
+		d.State, d.Play = StatePlaying, &Progress{Number: status.Label.Number, Assets: status.Label.Assets, Transfer: &status.Transfer}
+	}
 }
 
 func (c *session) publish(e Event) {
@@ -151,7 +181,7 @@ var finishReasons = map[players.EventKind]Reason{
 
 // PlayerEvent implements [players.Listener]. It takes no lock of the session's.
 func (c *session) PlayerEvent(p players.Event) {
-	e := Event{Play: p.Label.Number, Assets: p.Label.Assets, Played: p.Played.Duration()}
+	e := Event{Play: p.Label.Number, Assets: p.Label.Assets, Played: p.Played.Duration(), Transfer: p.Transfer}
 	switch p.Kind {
 	case players.Started:
 		e.Type = EventPlayStarted
@@ -159,6 +189,8 @@ func (c *session) PlayerEvent(p players.Event) {
 		e.Type, e.Reason = EventPlayFinished, finishReasons[p.Kind]
 	case players.RateChanged:
 		e.Type, e.Reason, e.Video = EventRateChanged, Reason(p.Cause), new(p.Rung)
+	case players.Progress:
+		e.Type = EventTransferProgress
 	case players.Digit:
 		e.Type, e.Digit = EventDTMF, string(rune(p.Digit))
 	}
@@ -168,7 +200,17 @@ func (c *session) PlayerEvent(p players.Event) {
 	c.publish(e)
 }
 
+func (c *session) currentChannel() *channel {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.final != nil {
+		return nil
+	}
+	return c.channel
+}
+
 func (c *session) end(reason Reason, detail string) {
+	c.currentChannel().settle()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.endLocked(reason, detail)
@@ -178,6 +220,7 @@ func (c *session) endLocked(reason Reason, detail string) {
 	if c.final != nil {
 		return
 	}
+	c.channel.close(players.Stopped, nil)
 	final := c.describeWith(c.player.Close())
 	final.State, final.EndReason, final.EndDetail = StateEnded, reason, detail
 	c.server.sessions.retire(c, time.Now())

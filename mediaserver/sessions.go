@@ -58,19 +58,27 @@ func (s *Server) EndSession(id string) error {
 }
 
 // command runs do on a session that has not ended, and describes the outcome.
-func (s *Server) command(id string, do func(*session) error) (Session, error) {
+func (s *Server) command(id string, do func(*session) error) (d Session, err error) {
+	err = s.withSession(id, func(c *session) error {
+		err := do(c)
+		if err == nil {
+			d = c.describeLocked()
+		}
+		return err
+	})
+	return d, err
+}
+
+func (s *Server) withSession(id string, do func(*session) error) error {
 	c, err := s.sessions.find(id)
 	if err != nil {
-		return Session{}, err
+		return err
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.final != nil {
-		return Session{}, refuse(CodeWrongState, "the session has ended (%s); create another", c.final.EndReason)
+		return refuse(CodeWrongState, "the session has ended (%s); create another", c.final.EndReason)
 	}
 	c.commanded = time.Now()
-	if err := do(c); err != nil {
-		return Session{}, coded(err)
-	}
-	return c.describeLocked(), nil
+	return coded(do(c))
 }

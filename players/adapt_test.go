@@ -241,7 +241,7 @@ func TestAnyMixOfCommandsAndFeedback(t *testing.T) {
 	}
 	acts := []func(r *rig, n int){
 		func(r *rig, n int) { r.must(r.Play(program(n))) },
-		func(r *rig, _ int) { r.Stop() },
+		func(r *rig, _ int) { r.End(Stopped, nil) },
 		func(r *rig, n int) { _ = r.SetPaused(n%3 == 0) },
 		func(r *rig, n int) { _ = r.SeekTo(clip.Ticks(n) * 3 * ms) },
 		func(r *rig, _ int) { r.pli() },

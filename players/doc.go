@@ -1,5 +1,5 @@
 // Package players delivers prepared media over RTP, and follows the receiver's
-// feedback.
+// feedback. A [FilePlayer] delivers files over MSRP.
 //
 // A [Pacer] drives every [Player] from a few goroutines and a timing wheel. A
 // player has one video and one audio stream at most, each on a [Link] from a

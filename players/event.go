@@ -17,6 +17,8 @@ const (
 	RateChanged
 	// Digit is a key that the peer pressed.
 	Digit
+	// Progress says how far a file has come.
+	Progress
 )
 
 // An Event is something that a player's owner should know.
@@ -28,6 +30,8 @@ type Event struct {
 	Rung   clip.Spec  // RateChanged; zero when the receiver has paused the video
 	Cause  string     // RateChanged: "tmmbr", "remb", "loss" or "recovery"
 	Digit  byte       // Digit: one of 0-9, *, #, A-D
+	// Transfer is set in the events of a [FilePlayer], but for Started.
+	Transfer *Transfer
 }
 
 // A Listener takes a player's events, in order. It is called with the player's

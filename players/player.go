@@ -136,18 +136,11 @@ func (p *Player) Play(program Program) error {
 	})
 }
 
-// Stop ends the program, if there is one. The streams stay open.
-func (p *Player) Stop() {
-	_ = p.command(func(now clip.Ticks, out *outbox) error { // a closed player has stopped
-		p.finish(Stopped, nil, now, out)
-		return nil
-	})
-}
-
-// Fail ends the program, if there is one, as having failed with err.
-func (p *Player) Fail(err error) {
+// End ends the program, if there is one, with a closing kind of event. The
+// streams stay open.
+func (p *Player) End(kind EventKind, err error) {
 	_ = p.command(func(now clip.Ticks, out *outbox) error { // a closed player has no program
-		p.finish(Failed, err, now, out)
+		p.finish(kind, err, now, out)
 		return nil
 	})
 }

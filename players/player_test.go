@@ -94,8 +94,8 @@ func TestReplaceAndStopKeepTheStreamWhole(t *testing.T) {
 		r.wait(1) // in the middle of the key frame
 		r.must(r.Play(Program{Items: []Item{newFakeLadder(2, 5*clip.Second).item()}}))
 		r.wait(clip.Second)
-		r.Stop()
-		r.Stop()
+		r.End(Stopped, nil)
+		r.End(Stopped, nil)
 		r.wait(3 * clip.Second)
 		again := r.now()
 		r.start()

@@ -3,6 +3,9 @@ package main
 import (
 	"context"
 	"errors"
+	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"sharecast/bench"
@@ -11,16 +14,23 @@ import (
 
 type receiveCommand struct {
 	Asset    string        `required:"" placeholder:"NAME" help:"The asset to receive."`
-	Out      string        `required:"" placeholder:"FILE" help:"Where to save it: .mp4, .mkv, .mov, .3gp, .h264, .h263, .wav or .opus."`
+	Out      string        `required:"" placeholder:"FILE" help:"Where to save it: .mp4, .mkv, .mov, .3gp, .h264, .h263, .wav or .opus take video and sound over RTP. Any other name takes the file itself over MSRP."`
 	Server   string        `env:"MEDIASERVER_URL" default:"http://127.0.0.1:8080" placeholder:"URL" help:"The server (${default})."`
 	Start    time.Duration `placeholder:"TIME" help:"Begin this far in."`
 	Duration time.Duration `placeholder:"TIME" help:"Stop after this long."`
+	Accept   []string      `placeholder:"TYPE" help:"MSRP: accept only these content types."`
+	MaxSize  int64         `placeholder:"BYTES" help:"MSRP: accept no larger a file."`
 	handsetFlags
 	output
 }
 
+var recordings = []string{".mp4", ".mkv", ".mov", ".3gp", ".h264", ".264", ".h263", ".wav", ".opus", ".ogg"}
+
 func (c *receiveCommand) Run(ctx context.Context) error {
 	api := &client.Client{URL: c.Server, Token: c.Token}
+	if !slices.Contains(recordings, strings.ToLower(filepath.Ext(c.Out))) {
+		return c.print(bench.ReceiveFile(ctx, api, bench.FileOptions{Asset: c.Asset, Out: c.Out, IP: c.IP, Accepts: c.Accept, MaxSize: c.MaxSize}))
+	}
 	return c.print(bench.Receive(ctx, api, bench.ReceiveOptions{Share: c.share(c.Asset), Out: c.Out, Start: c.Start, MaxDuration: c.Duration, NACK: true}))
 }
 
@@ -73,6 +83,28 @@ func (c *adaptCommand) Run(ctx context.Context) error {
 			Loss: float64(c.Loss), RoundTrip: c.RTT, Capacity: c.Capacity.steps, Seed: c.Seed,
 			NACK: c.NACK, TMMBR: c.TMMBR, PLIEvery: c.PLIEvery,
 		}))
+	})
+}
+
+type msrpCommand struct {
+	Server   string        `placeholder:"URL" help:"Measure this server. Without it, the mediaserver beside this program is started."`
+	Large    uint16        `default:"200" placeholder:"MB" help:"The size of the file for throughput (${default})."`
+	Workers  uint8         `default:"16" help:"How many image shares run at once."`
+	Sessions int           `default:"5000" help:"How many sessions are held open, for their memory."`
+	Duration time.Duration `default:"4s" help:"How long each measurement lasts."`
+	accessFlags
+	output
+}
+
+func (c *msrpCommand) Run(ctx context.Context) error {
+	if c.Workers == 0 || c.Large == 0 {
+		return errors.New("--workers and --large must be above 0")
+	}
+	if err := checkRun(c.Sessions, c.Duration); err != nil {
+		return err
+	}
+	return withServer(ctx, &client.Client{URL: c.Server, Token: c.Token}, "", func(api *client.Client) error {
+		return c.print(bench.MSRP(ctx, api, bench.MSRPOptions{IP: c.IP, LargeSize: int64(c.Large) * 1e6, Workers: int(c.Workers), Duration: c.Duration, Sessions: c.Sessions}))
 	})
 }
 

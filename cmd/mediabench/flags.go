@@ -19,12 +19,16 @@ import (
 
 // handsetFlags say what the simulated handset offers.
 type handsetFlags struct {
-	Codec     string     `default:"h264" enum:"h264,h264-mode0,h263,h263-1998" help:"One of ${enum}."`
-	Size      size       `placeholder:"WxH" help:"Ask for this picture size."`
-	FrameRate uint8      `placeholder:"N" help:"Ask for at most this frame rate."`
-	Bandwidth uint16     `placeholder:"KBPS" help:"Offer this b=AS."`
-	IP        netip.Addr `default:"127.0.0.1" help:"Receive on this address."`
-	Token     string     `env:"MEDIASERVER_TOKEN" placeholder:"T" help:"The server's bearer token."`
+	Codec     string `default:"h264" enum:"h264,h264-mode0,h263,h263-1998" help:"One of ${enum}."`
+	Size      size   `placeholder:"WxH" help:"Ask for this picture size."`
+	FrameRate uint8  `placeholder:"N" help:"Ask for at most this frame rate."`
+	Bandwidth uint16 `placeholder:"KBPS" help:"Offer this b=AS."`
+	accessFlags
+}
+
+type accessFlags struct {
+	IP    netip.Addr `default:"127.0.0.1" help:"Receive on this address."`
+	Token string     `env:"MEDIASERVER_TOKEN" placeholder:"T" help:"The server's bearer token."`
 }
 
 var formats = map[string]clip.Format{"h264": clip.H264Mode1, "h264-mode0": clip.H264Mode0, "h263": clip.H263RFC2190, "h263-1998": clip.H263RFC4629}
@@ -42,31 +46,38 @@ type targetFlags struct {
 
 // with calls run with a server that has the asset.
 func (f *targetFlags) with(ctx context.Context, run func(*client.Client, bench.Share) error) error {
-	api := &client.Client{URL: f.Server, Token: f.Token}
-	if f.Server == "" {
-		self, err := os.Executable()
+	assets := ""
+	if f.Asset != "" {
+		assets = "samples"
+	}
+	return withServer(ctx, &client.Client{URL: f.Server, Token: f.Token}, assets, func(api *client.Client) error {
+		if f.Asset != "" {
+			return run(api, f.share(f.Asset))
+		}
+		name, remove, err := bench.UploadReference(ctx, api)
 		if err != nil {
 			return err
 		}
-		assets := ""
-		if f.Asset != "" {
-			assets = "samples"
-		}
-		var stop func()
-		if api, stop, err = bench.StartServer(ctx, filepath.Join(filepath.Dir(self), "mediaserver"), assets); err != nil {
-			return err
-		}
-		defer stop()
+		defer remove()
+		return run(api, f.share(name))
+	})
+}
+
+// withServer calls run with api, or if that has no URL, with a server that it starts.
+func withServer(ctx context.Context, api *client.Client, assets string, run func(*client.Client) error) error {
+	if api.URL != "" {
+		return run(api)
 	}
-	if f.Asset != "" {
-		return run(api, f.share(f.Asset))
-	}
-	name, remove, err := bench.UploadReference(ctx, api)
+	self, err := os.Executable()
 	if err != nil {
 		return err
 	}
-	defer remove()
-	return run(api, f.share(name))
+	api, stop, err := bench.StartServer(ctx, filepath.Join(filepath.Dir(self), "mediaserver"), assets)
+	if err != nil {
+		return err
+	}
+	defer stop()
+	return run(api)
 }
 
 // explain adds the remedy to a failure to connect.

@@ -17,6 +17,7 @@ type commands struct {
 	Receive receiveCommand `cmd:"" help:"Take one share from a running server, and save it."`
 	Video   videoCommand   `cmd:"" help:"Run many shares, and measure the delivery and the server's cost."`
 	Adapt   adaptCommand   `cmd:"" help:"Take one share over a simulated link, and measure how it copes."`
+	MSRP    msrpCommand    `cmd:"" help:"Measure image and file shares, beside bare TCP and HTTP."`
 	Floor   floorCommand   `cmd:"" help:"Measure the bare send loop."`
 }
 

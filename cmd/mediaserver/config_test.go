@@ -30,7 +30,7 @@ func TestDefaultsAreTheLibrarysAndTheExampleFiles(t *testing.T) {
 	plain, _ := parseServe(t, "")
 	for _, file := range []string{example, strings.NewReplacer("\n#-", "\n-", "\n## ", "\n## ", "\n# ", "\n").Replace(example)} {
 		s, err := parseServe(t, file)
-		if err != nil || !reflect.DeepEqual(s, plain) || !reflect.DeepEqual(s.config(nil), mediaserver.DefaultConfig()) {
+		if err != nil || !reflect.DeepEqual(s, plain) || !reflect.DeepEqual(s.config(nil, nil), mediaserver.DefaultConfig()) {
 			t.Errorf("got %+v, %v", s, err)
 		}
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"crypto/tls"
 	"fmt"
 	"log/slog"
 	"net/netip"
@@ -39,6 +40,15 @@ type settings struct {
 	OfferVideo      []string      `default:"${offerVideo}" placeholder:"FORMAT" help:"The video formats in our offers, best first."`
 	OfferAudio      []string      `default:"${offerAudio}" placeholder:"FORMAT" help:"The audio formats in our offers, best first."`
 
+	MSRP            string        `default:"${msrp}" placeholder:"ADDR" help:"The MSRP listener, for TCP and TLS; empty turns MSRP off (${default})."`
+	MSRPChunkSize   int           `default:"${chunkSize}" placeholder:"BYTES" help:"The body of each MSRP chunk (${default})."`
+	RequireMSRPTLS  bool          `name:"require-msrp-tls" help:"Refuse plain MSRP, and offer it over TLS."`
+	MaxMessageSize  int32         `default:"${maxMessageSize}" placeholder:"MIB" help:"The largest message from a peer (${default})."`
+	MessageLifetime time.Duration `default:"${messageLifetime}" placeholder:"TIME" help:"How long such a message is kept (${default})."`
+	TLSCert         string        `placeholder:"FILE" help:"Our certificate, in PEM (a self-signed one)."`
+	TLSKey          string        `placeholder:"FILE" help:"Its key."`
+	TLSCA           string        `name:"tls-ca" placeholder:"FILE" help:"The authorities that vouch for peers with no fingerprint, such as relays (the system's)."`
+
 	MaxSessions     int           `placeholder:"N" help:"The most sessions at once (from the port range and the file limit)."`
 	MaxBandwidth    int32         `placeholder:"KBPS" help:"The most negotiated bandwidth of all sessions together (no limit)."`
 	AnswerTimeout   time.Duration `default:"${answerTimeout}" placeholder:"TIME" help:"Ends a session whose offer gets no answer (${default})."`
@@ -64,19 +74,25 @@ func defaults() kong.Vars {
 		"latchWindow":     d.LatchWindow.String(),
 		"offerVideo":      strings.Join(d.OfferVideo, ","),
 		"offerAudio":      strings.Join(d.OfferAudio, ","),
+		"msrp":            d.MSRP,
+		"chunkSize":       strconv.Itoa(d.MSRPChunkSize),
+		"maxMessageSize":  strconv.FormatInt(d.MaxMessageSize>>20, 10),
+		"messageLifetime": d.MessageLifetime.String(),
 		"answerTimeout":   d.AnswerTimeout.String(),
 		"idleTimeout":     d.IdleTimeout.String(),
 		"receiverTimeout": d.ReceiverTimeout.String(),
 	}
 }
 
-func (s *settings) config(log *slog.Logger) mediaserver.Config {
+func (s *settings) config(log *slog.Logger, secured *tls.Config) mediaserver.Config {
 	return mediaserver.Config{
 		Node: s.Node, Assets: s.Assets, MaxAssetSize: int64(s.MaxAssetSize) << 20, CacheDir: s.CacheDir, CacheSize: int64(s.CacheSize) << 20,
 		MediaIP: s.MediaIP, AdvertiseIP: s.AdvertiseIP, FirstPort: s.RTPPorts.first, LastPort: s.RTPPorts.last,
 		PacketSize: s.PacketSize, MaxVideoBitrate: int(s.MaxVideoBitrate) * 1000, VideoDSCP: int(s.VideoDSCP), AudioDSCP: int(s.AudioDSCP),
 		LatchWindow: s.LatchWindow, AllowNets: prefixes(s.AllowNet), DenyNets: prefixes(s.DenyNet), RequireSRTP: s.RequireSRTP,
 		OfferVideo: s.OfferVideo, OfferAudio: s.OfferAudio,
+		MSRP: s.MSRP, MSRPChunkSize: s.MSRPChunkSize, RequireMSRPTLS: s.RequireMSRPTLS, TLS: secured,
+		MaxMessageSize: int64(s.MaxMessageSize) << 20, MessageLifetime: s.MessageLifetime,
 		MaxSessions: s.MaxSessions, MaxBandwidth: int64(s.MaxBandwidth) * 1000,
 		AnswerTimeout: s.AnswerTimeout, IdleTimeout: s.IdleTimeout, ReceiverTimeout: s.ReceiverTimeout,
 		Log: log,

@@ -42,6 +42,9 @@ func sessionRows(page client.SessionPage) [][]string {
 		asset, position := "", ""
 		if s.Play != nil {
 			asset, position = strings.Join(s.Play.Assets, ", "), seconds(s.Play.PositionMS)
+			if s.Play.Bytes != nil {
+				position = transferred(s.Play.Transfer)
+			}
 		}
 		rows = append(rows, []string{
 			s.ID, s.State, strings.Join(media, ", "), asset, position,
@@ -56,6 +59,10 @@ func dimensions(width, height int) string {
 		return ""
 	}
 	return fmt.Sprintf("%dx%d", width, height)
+}
+
+func transferred(t client.Transfer) string {
+	return fmt.Sprintf("%d/%d bytes", *t.Bytes, *t.TotalBytes)
 }
 
 func seconds(ms int64) string { return fmt.Sprintf("%.1fs", float64(ms)/1000) }
@@ -106,7 +113,10 @@ func (c *eventsCommand) Run(ctx context.Context) error {
 
 func summary(e client.Event) string {
 	d := e.Data
-	parts := []string{e.Session, e.Tag, d.Asset, d.Reason, d.Digit, dimensions(d.Width, d.Height), d.Error}
+	parts := []string{e.Session, e.Tag, d.Asset, d.Reason, d.Digit, dimensions(d.Width, d.Height), d.ContentType, d.Name, d.URL, d.Error}
+	if d.Bytes != nil {
+		parts = append(parts, transferred(d.Transfer))
+	}
 	if d.BitrateKbps != nil {
 		parts = append(parts, fmt.Sprintf("%g kbit/s", *d.BitrateKbps))
 	}

@@ -27,7 +27,11 @@ func (c *serveCommand) Run(ctx context.Context) error {
 		return err
 	}
 	defer listener.Close()
-	server, err := mediaserver.New(c.config(log))
+	secured, err := c.loadTLS()
+	if err != nil {
+		return err
+	}
+	server, err := mediaserver.New(c.config(log, secured))
 	if err != nil {
 		return err
 	}
@@ -42,7 +46,7 @@ func (c *serveCommand) Run(ctx context.Context) error {
 	defer web.Close()
 	failed := make(chan error, 1)
 	go func() { failed <- web.Serve(listener) }()
-	log.Info("serving", "api", "http://"+listener.Addr().String(), "assets", c.Assets, "max_sessions", server.Status().MaxSessions)
+	log.Info("serving", "api", "http://"+listener.Addr().String(), "msrp", server.Status().MSRP, "assets", c.Assets, "max_sessions", server.Status().MaxSessions)
 	select {
 	case err := <-failed:
 		return err

@@ -15,12 +15,13 @@ import (
 // jobVariable is the environment variable that makes a process a child.
 const jobVariable = "SHARECAST_FFMPEG_JOB"
 
-// A job is what the child does. It writes its result to standard output: an
-// [Info] in JSON if Spec is nil, and frame records otherwise.
+// A job is what the child does. It writes its result to standard output: frame
+// records for Spec, a file for Image, and with neither an [Info] in JSON.
 type job struct {
-	Path string
-	Info Info
-	Spec *clip.Spec
+	Path  string
+	Info  Info
+	Spec  *clip.Spec
+	Image *ImageSpec
 }
 
 // exitRefused is the child's status when it has written, to standard error,
@@ -54,7 +55,7 @@ func runJob(text string) error {
 	if err := limitMemory(maxChildMemory); err != nil {
 		return fmt.Errorf("limiting FFmpeg's memory: %w", err)
 	}
-	if j.Spec == nil {
+	if j.Spec == nil && j.Image == nil {
 		info, err := probe(j.Path)
 		if err != nil {
 			return err
@@ -66,6 +67,9 @@ func runJob(text string) error {
 		return err
 	}
 	defer in.close()
+	if j.Image != nil {
+		return convertImage(in, *j.Image, os.Stdout)
+	}
 	out := bufio.NewWriterSize(os.Stdout, 64<<10)
 	var record []byte
 	emit := func(f *clip.Frame) error {

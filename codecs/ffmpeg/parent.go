@@ -47,7 +47,7 @@ func Probe(ctx context.Context, path string) (Info, error) {
 // whose bytes last for the call.
 func Encode(ctx context.Context, path string, info Info, spec clip.Spec, emit func(record []byte) error) error {
 	timeout := probeTimeout + encodeSlowdown*info.Duration.Duration()
-	return runChild(ctx, job{path, info, &spec}, timeout, func(r io.Reader) (err error) {
+	return runChild(ctx, job{Path: path, Info: info, Spec: &spec}, timeout, func(r io.Reader) (err error) {
 		records := bufio.NewReaderSize(r, 64<<10)
 		for record := []byte(nil); err == nil; {
 			if record, err = clip.ReadRecord(records, record); err == nil {

@@ -60,14 +60,17 @@ func (l layout) shown() clip.Size {
 	return s
 }
 
-// filters turns the picture into an upright BT.601 one of size box, with black
-// bars. Every filter in it gives one frame for one, with no delay.
-func (l layout) filters(box clip.Size) string {
-	fit := l.shown().Fit(box)
+// videoFilters turns the picture into an upright BT.601 one of size box, with
+// black bars. Every filter in it gives one frame for one, with no delay.
+func (l layout) videoFilters(box clip.Size) string {
+	return l.filters(l.shown().Fit(box), "yuv420p", "tv") + fmt.Sprintf(",pad=%d:%d:-1:-1", box.Width, box.Height)
+}
+
+// filters turns the picture upright, at the size fit, in a pixel format and range.
+func (l layout) filters(fit clip.Size, format, levels string) string {
 	if l.transpose { // scaling comes first, so that the rest works on fewer pixels
 		fit.Width, fit.Height = fit.Height, fit.Width
 	}
-	const bt601 = "out_color_matrix=bt601:out_range=tv"
 	scale := fmt.Sprintf("scale=%d:%d:flags=bicubic", fit.Width, fit.Height)
 	var chain []string
 	add := func(wanted bool, filters ...string) {
@@ -80,15 +83,22 @@ func (l layout) filters(box clip.Size) string {
 	add(l.alpha, "format=gbrap", "negate", "premultiply=inplace=1", "negate")
 	if l.hdr && astiav.FindFilterByName("zscale") != nil {
 		chain = append(chain, scale, "zscale=t=linear:npl=203", "format=gbrpf32le", "zscale=p=bt709",
-			"tonemap=mobius:desat=0", "zscale=t=bt709:m=bt470bg:r=tv", "format=yuv420p")
+			"tonemap=mobius:desat=0", "zscale=t=bt709:m=bt470bg:r="+levels, "format=yuv420p", "format="+format)
 	} else {
-		chain = append(chain, scale+":"+bt601, "format=yuv420p")
+		chain = append(chain, scale+":out_color_matrix=bt601:out_range="+levels, "format="+format)
 	}
 	add(l.transpose, "transpose=cclock_flip")
 	add(l.flipH, "hflip")
 	add(l.flipV, "vflip")
-	chain = append(chain, fmt.Sprintf("pad=%d:%d:-1:-1", box.Width, box.Height), "setsar=1")
-	return strings.Join(chain, ",")
+	return strings.Join(append(chain, "setsar=1"), ",")
+}
+
+func (l layout) graph(chain string) (*graph, error) {
+	return newGraph("buffer", astiav.FilterArgs{
+		"video_size": l.coded.String(),
+		"pix_fmt":    strconv.Itoa(int(l.format)),
+		"time_base":  fmt.Sprintf("1/%d", clip.Second),
+	}, chain, "buffersink")
 }
 
 // A scaler fits pictures into one size.
@@ -106,12 +116,7 @@ func (s *scaler) scale(f *astiav.Frame, l layout) (err error) {
 	if s.graph == nil || l != s.layout {
 		s.graph.close()
 		s.layout = l
-		s.graph, err = newGraph("buffer", astiav.FilterArgs{
-			"video_size": l.coded.String(),
-			"pix_fmt":    strconv.Itoa(int(l.format)),
-			"time_base":  fmt.Sprintf("1/%d", clip.Second),
-		}, l.filters(s.size), "buffersink")
-		if err != nil {
+		if s.graph, err = l.graph(l.videoFilters(s.size)); err != nil {
 			return err
 		}
 	}

@@ -172,6 +172,15 @@ func (c *Client) DeleteSession(ctx context.Context, id string) error {
 	return err
 }
 
+// MessageBody returns the body of a message that a peer sent. The caller must close it.
+func (c *Client) MessageBody(ctx context.Context, messageID string) (io.ReadCloser, error) {
+	response, err := c.Do(ctx, http.MethodGet, "/v1/messages/"+url.PathEscape(messageID), nil, nil)
+	if err != nil {
+		return nil, err
+	}
+	return response.Body, nil
+}
+
 func assetPath(name string) string { return "/v1/assets/" + url.PathEscape(name) }
 
 // Assets returns all assets, in order of name.

@@ -20,15 +20,17 @@ const (
 
 // The types of event.
 const (
-	EventSessionReady = "session.ready"
-	EventSessionEnded = "session.ended"
-	EventPlayStarted  = "play.started"
-	EventPlayFinished = "play.finished"
-	EventRateChanged  = "rate.changed"
-	EventDTMF         = "dtmf"
-	EventAssetReady   = "asset.ready"
-	EventAssetFailed  = "asset.failed"
-	EventMissed       = "events.missed"
+	EventSessionReady     = "session.ready"
+	EventSessionEnded     = "session.ended"
+	EventPlayStarted      = "play.started"
+	EventPlayFinished     = "play.finished"
+	EventRateChanged      = "rate.changed"
+	EventDTMF             = "dtmf"
+	EventTransferProgress = "transfer.progress"
+	EventMessageReceived  = "message.received"
+	EventAssetReady       = "asset.ready"
+	EventAssetFailed      = "asset.failed"
+	EventMissed           = "events.missed"
 )
 
 // The reasons that a play finishes.
@@ -42,17 +44,22 @@ const (
 // A SessionRequest creates a session. It has exactly one of Offer and Media.
 type SessionRequest struct {
 	Offer string   `json:"offer,omitempty" doc:"The peer's SDP offer. local_sdp is then the answer."`
-	Media []string `json:"media,omitempty" doc:"The streams to offer: video, audio or both. local_sdp is then our offer."`
+	Media []string `json:"media,omitempty" doc:"The streams to offer: any of video, audio and msrp. local_sdp is then our offer."`
 	Play  *Play    `json:"play,omitempty" doc:"Starts when the media path is up."`
 	Tag   string   `json:"tag,omitempty" doc:"Free text of up to 256 bytes, echoed in every event."`
 	// IdempotencyKey makes it safe to repeat the request.
 	IdempotencyKey string `json:"-"`
 }
 
-// Play says what to deliver. It has exactly one of Asset and Assets.
+// Play says what to deliver. It has exactly one of Asset, Assets and ContentType.
 type Play struct {
 	Asset         string   `json:"asset,omitempty" example:"ads/coffee.mp4" doc:"A path in the asset folder."`
 	Assets        []string `json:"assets,omitempty" doc:"A gapless playlist of up to 100."`
+	Content       string   `json:"content,omitempty" doc:"MSRP: text to send in place of an asset."`
+	ContentType   string   `json:"content_type,omitempty" doc:"The type of content."`
+	StartByte     int64    `json:"start_byte,omitempty" minimum:"0" maximum:"1099511627776" doc:"MSRP: bytes to leave out, to resume a transfer."`
+	FailureReport string   `json:"failure_report,omitempty" enum:"yes,partial,no" doc:"MSRP: which responses to ask for. Default: yes."`
+	SuccessReport bool     `json:"success_report,omitempty" doc:"MSRP: ask the far end for a report. Through a relay it is implied."`
 	Loop          bool     `json:"loop,omitempty"`
 	StartMS       int64    `json:"start_ms,omitempty" minimum:"0" maximum:"31536000000" doc:"From the beginning of the first asset."`
 	MaxDurationMS int64    `json:"max_duration_ms,omitempty" minimum:"0" maximum:"31536000000" doc:"Of playing time; 0 for no limit."`
@@ -84,14 +91,14 @@ type Session struct {
 	Media     []Media   `json:"media"`
 	Stats     Stats     `json:"stats" doc:"Counts are summed over the streams; measurements are of the worst."`
 	Play      *Progress `json:"play,omitempty"`
-	Warnings  []string  `json:"warnings,omitempty" doc:"Why streams of the peer's were refused."`
+	Warnings  []string  `json:"warnings,omitempty" doc:"Why streams of the peer's were refused, and what a page lacks."`
 	EndReason string    `json:"end_reason,omitempty"`
 	EndDetail string    `json:"end_detail,omitempty"`
 }
 
 // Media is one stream of a session.
 type Media struct {
-	Kind          string `json:"kind" doc:"video or audio."`
+	Kind          string `json:"kind" doc:"video, audio or msrp."`
 	Codec         string `json:"codec,omitempty"`
 	PayloadType   int    `json:"payload_type"`
 	Profile       string `json:"profile,omitempty"`
@@ -116,7 +123,10 @@ type Encoding struct {
 // Stats count what was sent, and what came back.
 type Stats struct {
 	PacketsSent          int64   `json:"packets_sent" doc:"RTP, with retransmissions."`
-	BytesSent            int64   `json:"bytes_sent" doc:"With RTP headers."`
+	BytesSent            int64   `json:"bytes_sent" doc:"With RTP headers; of MSRP, the content."`
+	MessagesSent         int64   `json:"messages_sent"`
+	MessagesReceived     int64   `json:"messages_received"`
+	BytesReceived        int64   `json:"bytes_received" doc:"MSRP only."`
 	FramesSent           int64   `json:"frames_sent" doc:"Video only."`
 	KeyFramesSent        int64   `json:"key_frames_sent"`
 	FramesThinned        int64   `json:"frames_thinned" doc:"Left out to hold a limit."`
@@ -143,6 +153,26 @@ type Progress struct {
 	Assets     []string `json:"assets"`
 	PositionMS int64    `json:"position_ms"`
 	DurationMS int64    `json:"duration_ms" doc:"Of one pass."`
+	Transfer
+}
+
+// A Transfer is how far a play over MSRP has come. Its fields are nil otherwise.
+type Transfer struct {
+	Bytes      *int64 `json:"bytes,omitempty" doc:"Confirmed by the peer; or sent, if no confirmation was asked for."`
+	TotalBytes *int64 `json:"total_bytes,omitempty"`
+	Confirmed  *bool  `json:"confirmed,omitempty" doc:"The peer is known to have all of it."`
+}
+
+// A Message is one that a peer sent over MSRP.
+type Message struct {
+	MessageID   string     `json:"message_id,omitempty"`
+	ContentType string     `json:"content_type,omitempty"`
+	Name        string     `json:"name,omitempty" doc:"Of the file, as the peer gave it."`
+	Size        *int64     `json:"size,omitempty"`
+	SHA256      string     `json:"sha256,omitempty"`
+	Content     *string    `json:"content,omitempty" doc:"The body, if it is text of up to 16 KiB."`
+	URL         string     `json:"url,omitempty" doc:"The route that has the body, until it expires."`
+	Expires     *time.Time `json:"expires,omitempty"`
 }
 
 // A SessionPage is part of the list of sessions.
@@ -193,6 +223,8 @@ type EventData struct {
 	PlayedMS int64    `json:"played_ms,omitempty" doc:"Time delivered, without pauses."`
 	Digit    string   `json:"digit,omitempty"`
 	Encoding
+	Transfer
+	Message
 	Stats *Stats  `json:"stats,omitempty"`
 	Media []Media `json:"media,omitempty"`
 }

@@ -27,7 +27,7 @@ type api struct {
 // New returns the API's handler.
 func New(server *mediaserver.Server, options Options) http.Handler {
 	config := huma.DefaultConfig("Sharecast", "1")
-	config.Info.Description = "Delivers video and sound to handsets over RTP."
+	config.Info.Description = "Delivers video and sound to handsets over RTP, and images and pages over MSRP."
 	// The built-in documentation page loads from a CDN, and the schema links
 	// would add a field to every body.
 	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil
@@ -39,6 +39,7 @@ func New(server *mediaserver.Server, options Options) http.Handler {
 	a.addSessions()
 	a.addCommands()
 	a.addAssets()
+	a.addMessages()
 	a.addEvents()
 	a.addHealth()
 	a.addMetrics(mux)

@@ -74,6 +74,7 @@ var statuses = map[mediaserver.Code]int{
 	mediaserver.CodeInvalidAssetName: http.StatusBadRequest,
 	mediaserver.CodeSessionNotFound:  http.StatusNotFound,
 	mediaserver.CodeAssetNotFound:    http.StatusNotFound,
+	mediaserver.CodeMessageNotFound:  http.StatusNotFound,
 	mediaserver.CodeWrongState:       http.StatusConflict,
 	mediaserver.CodeAssetPreparing:   http.StatusConflict,
 	mediaserver.CodeTooLarge:         http.StatusRequestEntityTooLarge,

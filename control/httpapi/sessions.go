@@ -9,6 +9,7 @@ import (
 
 	"sharecast/control/client"
 	"sharecast/mediaserver"
+	"sharecast/msrp"
 )
 
 type sessionID struct {
@@ -85,8 +86,8 @@ func (a *api) addCommands() {
 			return reply(a.server.Answer(in.ID, in.Body.Answer))
 		})
 	route(a, command("offer", "Renegotiate: hold, a new address, a new codec"),
-		func(_ context.Context, in *sessionCommand[client.OfferRequest]) (*body[client.Session], error) {
-			return reply(a.server.Renegotiate(in.ID, in.Body.Offer))
+		func(ctx context.Context, in *sessionCommand[client.OfferRequest]) (*body[client.Session], error) {
+			return reply(a.server.Renegotiate(ctx, in.ID, in.Body.Offer))
 		})
 	route(a, command("play", "Play, in place of what is playing"),
 		func(ctx context.Context, in *sessionCommand[client.Play]) (*body[client.Session], error) {
@@ -113,9 +114,15 @@ func (a *api) addCommands() {
 func milliseconds(n int64) time.Duration { return time.Duration(n) * time.Millisecond }
 
 func corePlay(p client.Play) (mediaserver.Play, error) {
-	play := mediaserver.Play{Assets: p.Assets, Loop: p.Loop, Start: milliseconds(p.StartMS), MaxDuration: milliseconds(p.MaxDurationMS)}
-	if (p.Asset == "") == (len(p.Assets) == 0) {
-		return play, invalid(`a play needs exactly one of "asset" and "assets"`)
+	play := mediaserver.Play{
+		Assets: p.Assets, Loop: p.Loop, Start: milliseconds(p.StartMS), MaxDuration: milliseconds(p.MaxDurationMS),
+		Content: p.Content, ContentType: p.ContentType, StartByte: p.StartByte, SuccessReport: p.SuccessReport,
+	}
+	if p.FailureReport != "yes" {
+		play.FailureReport = msrp.FailureReport(p.FailureReport)
+	}
+	if p.Asset != "" && len(p.Assets) > 0 {
+		return play, invalid(`a play has "asset" or "assets", not both`)
 	}
 	if p.Asset != "" {
 		play.Assets = []string{p.Asset}

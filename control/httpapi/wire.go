@@ -6,6 +6,7 @@ import (
 	"sharecast/codecs/clip"
 	"sharecast/control/client"
 	"sharecast/mediaserver"
+	"sharecast/players"
 )
 
 // convert never returns nil, so that an empty list is [] in JSON.
@@ -24,9 +25,26 @@ func wireSession(s mediaserver.Session) client.Session {
 		Warnings: s.Warnings, EndReason: string(s.EndReason), EndDetail: s.EndDetail,
 	}
 	if p := s.Play; p != nil {
-		out.Play = &client.Progress{Number: p.Number, Assets: p.Assets, PositionMS: p.Position.Milliseconds(), DurationMS: p.Length.Milliseconds()}
+		out.Play = &client.Progress{Number: p.Number, Assets: p.Assets, PositionMS: p.Position.Milliseconds(), DurationMS: p.Length.Milliseconds(), Transfer: wireTransfer(p.Transfer)}
 	}
 	return out
+}
+
+func wireTransfer(t *players.Transfer) client.Transfer {
+	if t == nil {
+		return client.Transfer{}
+	}
+	return client.Transfer{Bytes: &t.Bytes, TotalBytes: &t.Total, Confirmed: &t.Confirmed}
+}
+
+func wireMessage(m *mediaserver.Message) client.Message {
+	if m == nil {
+		return client.Message{}
+	}
+	return client.Message{
+		MessageID: m.ID, ContentType: m.ContentType, Name: m.Name, Size: &m.Size, SHA256: m.SHA256, Content: m.Text,
+		URL: messagesPath + m.ID, Expires: new(m.Expires.UTC()),
+	}
 }
 
 func wireMedia(m mediaserver.Media) client.Media {
@@ -53,6 +71,9 @@ func wireStats(streams ...mediaserver.Media) (sum client.Stats) {
 		s := &streams[i].Stats
 		sum.PacketsSent += s.Packets
 		sum.BytesSent += s.Bytes
+		sum.MessagesSent += streams[i].MessagesSent
+		sum.MessagesReceived += streams[i].MessagesReceived
+		sum.BytesReceived += streams[i].BytesReceived
 		sum.FramesSent += s.Frames
 		sum.KeyFramesSent += s.KeyFrames
 		sum.FramesThinned += s.FramesThinned
@@ -84,6 +105,7 @@ func wireAsset(a mediaserver.Asset) client.Asset {
 
 func wireEvent(e *mediaserver.Event) client.Event {
 	data := client.EventData{Reason: string(e.Reason), Error: e.Detail, Play: e.Play, PlayedMS: e.Played.Milliseconds(), Digit: e.Digit}
+	data.Transfer, data.Message = wireTransfer(e.Transfer), wireMessage(e.Message)
 	if len(e.Assets) > 0 {
 		data.Asset = e.Assets[0]
 	}

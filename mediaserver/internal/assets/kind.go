@@ -51,6 +51,26 @@ func looksLikeMedia(head []byte) bool {
 	return family == "video" || family == "audio" || family == "image" || len(head) > 8 && string(head[4:8]) == "ftyp"
 }
 
+// contentTypes are for files that their first bytes do not tell apart. The
+// system's own table is not used, so that every host gives the same answer.
+var contentTypes = map[string]string{
+	".html": "text/html", ".htm": "text/html", ".xhtml": "application/xhtml+xml", ".css": "text/css", ".js": "text/javascript",
+	".svg": "image/svg+xml", ".tif": "image/tiff", ".tiff": "image/tiff", ".xml": "application/xml", ".json": "application/json",
+	".txt": "text/plain", ".csv": "text/csv", ".vcf": "text/vcard", ".ics": "text/calendar", ".bin": "application/octet-stream",
+	".mp4": "video/mp4", ".m4v": "video/mp4", ".mov": "video/quicktime", ".3gp": "video/3gpp", ".mkv": "video/x-matroska",
+	".m4a": "audio/mp4", ".mp3": "audio/mpeg", ".wav": "audio/wav", ".amr": "audio/amr", ".flac": "audio/flac",
+}
+
+// contentType goes by an image's bytes, since a PNG is often saved as .jpg, and
+// otherwise by the name first.
+func contentType(name string, head []byte) string {
+	sniffed, _, _ := strings.Cut(http.DetectContentType(head), ";")
+	if named := contentTypes[strings.ToLower(path.Ext(name))]; named != "" && (kindByName(name) != Image || !strings.HasPrefix(sniffed, "image/")) {
+		return named
+	}
+	return sniffed
+}
+
 func kindOfMedia(info ffmpeg.Info) Kind {
 	switch {
 	case info.Still:

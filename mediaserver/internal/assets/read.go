@@ -125,6 +125,7 @@ func (l *Library) examine(ctx context.Context, name, path string, f io.ReaderAt,
 	v := &Version{Source: source, Name: name, Kind: kindByName(name)}
 	head := make([]byte, 512)
 	n, _ := f.ReadAt(head, 0) // the copy has just read the same bytes
+	v.ContentType = contentType(name, head[:n])
 	if !v.Kind.isMedia() && (v.Kind == HTML || !looksLikeMedia(head[:n])) {
 		return v, nil
 	}
@@ -164,6 +165,7 @@ type note struct {
 	File signature
 	Hash string
 	Kind Kind
+	Type string
 	Info ffmpeg.Info
 }
 
@@ -172,7 +174,7 @@ func (l *Library) noteName(name string) string {
 }
 
 func (l *Library) remember(v *Version, sig signature) {
-	text, err := json.Marshal(note{sig, v.Hash, v.Kind, v.Info})
+	text, err := json.Marshal(note{sig, v.Hash, v.Kind, v.ContentType, v.Info})
 	if err == nil {
 		sum := sha256.Sum256(text)
 		err = l.config.Cache.WriteNote(l.noteName(v.Name), append(sum[:], text...))
@@ -190,5 +192,5 @@ func (l *Library) recall(e *entry) (*Version, signature) {
 	}
 	source := l.config.Cache.Recall(n.Hash, n.File.Size)
 	source.Info, source.Original = n.Info, l.opener(e.path)
-	return &Version{Source: source, Name: e.name, Kind: n.Kind}, n.File
+	return &Version{Source: source, Name: e.name, Kind: n.Kind, ContentType: n.Type}, n.File
 }

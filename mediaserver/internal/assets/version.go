@@ -11,6 +11,10 @@ type Version struct {
 	*cache.Source
 	Name string
 	Kind Kind
+	// ContentType is the media type of its bytes.
+	ContentType string
+
+	page page // for HTML
 }
 
 // Item returns the version as a player's item, with video if there are rungs

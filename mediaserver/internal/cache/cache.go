@@ -46,6 +46,7 @@ type Cache struct {
 
 	mu         sync.Mutex
 	renditions map[renditionKey]*rendition
+	images     map[imageKey]*conversion
 	pins       map[string]int // by path
 	making     int
 }
@@ -57,6 +58,7 @@ func Open(dir string, capacity int64, log *slog.Logger) (*Cache, error) {
 		dir: filepath.Join(dir, formatVersion), capacity: capacity, log: log,
 		encoders:   make(chan struct{}, maxEncoders),
 		renditions: map[renditionKey]*rendition{},
+		images:     map[imageKey]*conversion{},
 		pins:       map[string]int{},
 	}
 	trial, err := c.createTemp()

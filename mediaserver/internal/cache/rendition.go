@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"time"
 
@@ -53,11 +52,7 @@ func (r *rendition) usable() bool {
 	if !r.failedAt.IsZero() {
 		return time.Since(r.failedAt) < retryAfter
 	}
-	if r.file == nil {
-		return true
-	}
-	now, err := os.Stat(r.path)
-	return err == nil && os.SameFile(now, r.file) && now.Size() == r.file.Size() && now.ModTime().Equal(r.file.ModTime())
+	return r.file == nil || unchanged(r.path, r.file)
 }
 
 // Rendition returns one encoding of s at once. If it is not in memory, the clip
@@ -92,6 +87,20 @@ func (s *Source) Rendition(spec clip.Spec) *clip.Clip {
 	return r.clip
 }
 
+// awaitEncoder takes a slot for a child process that is to read s.
+func (s *Source) awaitEncoder() (release func(), err error) {
+	c := s.cache
+	if _, err := s.Verify(); err != nil {
+		return nil, err
+	}
+	select {
+	case c.encoders <- struct{}{}:
+		return func() { <-c.encoders }, nil
+	case <-c.ctx.Done():
+		return nil, c.ctx.Err()
+	}
+}
+
 func (c *Cache) closeOldest() {
 	if len(c.renditions) < maxOpen {
 		return
@@ -116,15 +125,11 @@ func (c *Cache) fill(r *rendition, s *Source, key renditionKey) (fs.FileInfo, er
 		c.rebuilt.Add(1)
 		c.log.Warn("rebuilding a damaged cache file", "file", r.path, "error", err)
 	}
-	select {
-	case c.encoders <- struct{}{}:
-		defer func() { <-c.encoders }()
-	case <-c.ctx.Done():
-		return nil, c.ctx.Err()
-	}
-	if err := s.Verify(); err != nil {
+	release, err := s.awaitEncoder()
+	if err != nil {
 		return nil, err
 	}
+	defer release()
 	temp, err := c.createTemp()
 	if err != nil {
 		return nil, err

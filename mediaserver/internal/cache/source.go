@@ -2,13 +2,16 @@ package cache
 
 import (
 	"context"
+	"crypto/sha1"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime"
+	"sync"
 
 	"sharecast/codecs/ffmpeg"
 )
@@ -24,10 +27,15 @@ type Source struct {
 	// Info is set by the caller, before any rendition is asked for.
 	Info ffmpeg.Info
 	// Original opens the user's file, to restore a copy that is lost or damaged.
+	// It is nil for a source that was made here.
 	Original func() (*os.File, error)
 
 	cache *Cache
 	path  string
+
+	mu       sync.Mutex
+	verified fs.FileInfo // the copy, when it was last found whole
+	sha1     string
 }
 
 // Copy stores what r holds.
@@ -76,24 +84,56 @@ func (s *Source) Probe(ctx context.Context) (ffmpeg.Info, error) {
 
 var errSourceLost = errors.New("this version has been replaced in the asset folder, and its copy in the cache is gone")
 
-// Verify makes sure that the copy is there and whole.
-func (s *Source) Verify() error {
-	if f, err := os.Open(s.path); err == nil {
-		sum := sha256.New()
-		_, err = io.Copy(sum, f)
-		_ = f.Close()
-		if err == nil && hex.EncodeToString(sum.Sum(nil)) == s.Hash {
-			return nil
-		}
+// Verify makes sure that the copy is there and whole. It returns its SHA-1, which
+// is the hash that file transfers go by.
+func (s *Source) Verify() (sum string, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.verified != nil && unchanged(s.path, s.verified) || s.check() {
+		return s.sha1, nil
+	}
+	if s.Original == nil {
+		return "", errSourceLost
 	}
 	original, err := s.Original()
 	if err != nil {
-		return errSourceLost
+		return "", errSourceLost
 	}
 	defer original.Close()
-	restored, err := s.cache.Copy(io.LimitReader(original, s.Size))
-	if err == nil && restored.Hash != s.Hash {
-		return errSourceLost
+	if _, err := s.cache.Copy(io.LimitReader(original, s.Size)); err != nil {
+		return "", err
 	}
-	return err
+	if !s.check() {
+		return "", errSourceLost
+	}
+	return s.sha1, nil
+}
+
+func (s *Source) check() bool {
+	f, err := os.Open(s.path)
+	if err != nil {
+		return false
+	}
+	defer f.Close()
+	info, statErr := f.Stat()
+	strong, legacy := sha256.New(), sha1.New()
+	if _, err := io.Copy(io.MultiWriter(strong, legacy), f); err != nil || statErr != nil || hex.EncodeToString(strong.Sum(nil)) != s.Hash {
+		return false
+	}
+	s.verified, s.sha1 = info, string(legacy.Sum(nil))
+	return true
+}
+
+func unchanged(path string, before fs.FileInfo) bool {
+	now, err := os.Stat(path)
+	return err == nil && os.SameFile(now, before) && now.Size() == before.Size() && now.ModTime().Equal(before.ModTime())
+}
+
+// Open returns the source's bytes.
+func (s *Source) Open() (*os.File, error) {
+	defer runtime.KeepAlive(s)
+	if _, err := s.Verify(); err != nil {
+		return nil, err
+	}
+	return os.Open(s.path)
 }

@@ -22,7 +22,16 @@ type Kind string
 const (
 	Video Kind = "video"
 	Audio Kind = "audio"
+	MSRP  Kind = "msrp"
 )
+
+// media is the kind's name in an m= line.
+func (k Kind) media() string {
+	if k == MSRP {
+		return "message"
+	}
+	return string(k)
+}
 
 // A Policy is what the server is willing to agree to.
 type Policy struct {
@@ -33,6 +42,7 @@ type Policy struct {
 	Permits         func(netip.Addr) bool
 	CanEncode       func(clip.Format) bool
 	Formats         Formats // what we offer
+	MSRP            MSRPPolicy
 }
 
 func (p *Policy) maxPayload() int { return p.PacketSize - players.PacketOverhead }
@@ -55,6 +65,7 @@ type Media struct {
 	Stream    players.Stream
 	Video     ladder.Envelope
 	Audio     clip.Spec
+	Messaging Messaging
 
 	encoding encoding
 	tagLen   int
@@ -88,7 +99,7 @@ func (m *Media) addFormat(payloadType uint8, rtpmap, fmtp string) {
 
 // An Agreement is the outcome of an offer and answer.
 type Agreement struct {
-	Video, Audio *Media // at least one is not nil
+	Video, Audio, MSRP *Media // at least one is not nil
 	// Refusals say why other streams were left out.
 	Refusals []string
 
@@ -108,6 +119,8 @@ func (a *Agreement) Of(kind Kind) *Media {
 		return nil
 	case kind == Video:
 		return a.Video
+	case kind == MSRP:
+		return a.MSRP
 	default:
 		return a.Audio
 	}
@@ -144,11 +157,11 @@ func (p *Policy) agree(text string, previous *Agreement, offer *Offer) (*Agreeme
 	a := &Agreement{lines: make([]line, len(sections))}
 	var lastRefusal *Error
 	// Audio goes first: it has no ladder, so video takes what it leaves.
-	for _, kind := range []Kind{Audio, Video} {
+	for _, kind := range []Kind{MSRP, Audio, Video} {
 		for i := range sections {
 			s := &sections[i]
 			t := terms{kind, previous.Of(kind), offer.of(kind), allowanceOf(s.session.Bandwidth).less(a.Audio)}
-			if !strings.EqualFold(s.media, string(kind)) || s.port == 0 || a.Of(kind) != nil || offer != nil && t.offered == nil {
+			if !strings.EqualFold(s.media, kind.media()) || s.port == 0 || a.Of(kind) != nil || offer != nil && t.offered == nil {
 				continue
 			}
 			m, refusal := p.agreeSection(s, t)
@@ -157,15 +170,17 @@ func (p *Policy) agree(text string, previous *Agreement, offer *Offer) (*Agreeme
 				a.Refusals, lastRefusal = append(a.Refusals, fmt.Sprintf("the %s stream: %s", kind, refusal)), refusal
 			case kind == Video:
 				a.Video = m
+			case kind == MSRP:
+				a.MSRP = m
 			default:
 				a.Audio = m
 			}
 			a.lines[i].accepted = m
 		}
 	}
-	if a.Video == nil && a.Audio == nil {
+	if a.Kinds() == nil {
 		if lastRefusal == nil {
-			return nil, refuse(NoCodec, "the SDP has no video or audio stream with a port other than 0")
+			return nil, refuse(NoCodec, "the SDP has no video, audio or message stream with a port other than 0")
 		}
 		return nil, &Error{lastRefusal.Fault, strings.Join(a.Refusals, "; ")}
 	}
@@ -179,6 +194,9 @@ func (p *Policy) agree(text string, previous *Agreement, offer *Offer) (*Agreeme
 var profiles = []string{"RTP/AVP", "RTP/AVPF", "RTP/SAVP", "RTP/SAVPF"}
 
 func (p *Policy) agreeSection(s *section, t terms) (m *Media, refusal *Error) {
+	if t.kind == MSRP {
+		return p.agreeMSRP(s, t)
+	}
 	for _, c := range s.configurations() {
 		if m, refusal = p.agreeConfiguration(&c.section, t); refusal == nil {
 			if c.acfg != "" {
@@ -274,13 +292,18 @@ func (p *Policy) codecNames(t terms) []string {
 }
 
 // Kinds lists the agreed streams. a may be nil.
-func (a *Agreement) Kinds() []Kind {
-	return slices.DeleteFunc([]Kind{Video, Audio}, func(kind Kind) bool { return a.Of(kind) == nil })
+func (a *Agreement) Kinds() (kinds []Kind) {
+	for _, kind := range []Kind{Video, Audio, MSRP} {
+		if a.Of(kind) != nil {
+			kinds = append(kinds, kind)
+		}
+	}
+	return kinds
 }
 
 // SameEncoding reports whether clips that suit a also suit b.
 func (a *Agreement) SameEncoding(b *Agreement) bool {
-	if !slices.Equal(a.Kinds(), b.Kinds()) || a.Audio != nil && a.Audio.Audio != b.Audio.Audio {
+	if (a.Video == nil) != (b.Video == nil) || (a.Audio == nil) != (b.Audio == nil) || a.Audio != nil && a.Audio.Audio != b.Audio.Audio {
 		return false
 	}
 	return a.Video == nil || reflect.DeepEqual(a.Video.Video, b.Video.Video)

@@ -1,5 +1,5 @@
 // Package negotiate is SDP offer and answer (RFC 3264) for a server that sends
-// one video and one audio stream. It does no I/O.
+// one video, one audio and one MSRP stream. It does no I/O.
 //
 // As answerer, [Policy.Accept] decides on an offer, the caller opens ports for
 // what was agreed, and [Policy.Answer] writes the reply. As offerer,
@@ -18,6 +18,7 @@ const (
 	Forbidden                // the address may not be sent to
 	TooNarrow                // the peer's bandwidth is below the lowest rung
 	Unsupported              // the transport is not one of ours
+	TooLarge                 // the peer wants to send a file over the limit
 )
 
 // An Error says why a description, or one stream of it, was refused.

@@ -102,8 +102,13 @@ func (p *Policy) Offer(kinds []Kind, local Local) *Offer {
 	o := &Offer{policy: p}
 	var sections []*sdp.MediaDescription
 	for i, kind := range kinds {
-		offered, m := p.offerMedia(kind, i+1)
-		o.media, sections = append(o.media, offered), append(sections, m.description(local))
+		offered, m := &offeredMedia{kind: kind}, (*Media)(nil)
+		if kind == MSRP {
+			m = p.offerMSRP(local)
+		} else {
+			offered, m = p.offerMedia(kind, i+1)
+		}
+		o.media, sections = append(o.media, offered), append(sections, p.description(m, local))
 	}
 	o.SDP = p.write(local, sections)
 	return o

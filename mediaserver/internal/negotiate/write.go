@@ -2,11 +2,13 @@ package negotiate
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 
 	"github.com/pion/sdp/v3"
 
+	"sharecast/msrp"
 	"sharecast/players"
 )
 
@@ -15,9 +17,12 @@ type Local struct {
 	ID, Version  uint64 // of the o= line
 	CNAME        string
 	Video, Audio *players.Link
+	Path         msrp.URI
+	// File is what we are to send over MSRP, or nil.
+	File *File
 }
 
-// Link is the field for a kind.
+// Link is the field for video or audio.
 func (l *Local) Link(kind Kind) **players.Link {
 	if kind == Video {
 		return &l.Video
@@ -32,7 +37,7 @@ func (p *Policy) Answer(a *Agreement, local Local) string {
 	for _, l := range a.lines {
 		d := &sdp.MediaDescription{MediaName: sdp.MediaName{Media: l.media, Protos: []string{l.proto}, Formats: []string{l.format}}}
 		if l.accepted != nil {
-			d = l.accepted.description(local)
+			d = p.description(l.accepted, local)
 		}
 		if l.mid != "" {
 			d.WithValueAttribute("mid", l.mid)
@@ -42,18 +47,22 @@ func (p *Policy) Answer(a *Agreement, local Local) string {
 	return p.write(local, sections)
 }
 
-func (m *Media) description(local Local) *sdp.MediaDescription {
-	link := *local.Link(m.Kind)
+func (p *Policy) description(m *Media, local Local) *sdp.MediaDescription {
 	d := &sdp.MediaDescription{
 		MediaName: sdp.MediaName{
 			Media:   string(m.Kind),
-			Port:    sdp.RangedPort{Value: int(link.Port)},
 			Protos:  strings.Split(m.Profile, "/"),
 			Formats: m.formats,
 		},
 		Bandwidth:  m.bandwidths,
 		Attributes: slices.Clone(m.attributes),
 	}
+	if m.Kind == MSRP {
+		p.completeMSRP(m, d, local)
+		return d.WithPropertyAttribute(string(m.Direction))
+	}
+	link := *local.Link(m.Kind)
+	d.MediaName.Port.Value = int(link.Port)
 	if m.Bandwidth > 0 {
 		d.Bandwidth = append([]sdp.Bandwidth{{Type: "AS", Bandwidth: uint64(m.Bandwidth / 1000)}}, d.Bandwidth...)
 	}
@@ -66,18 +75,23 @@ func (m *Media) description(local Local) *sdp.MediaDescription {
 	return d.WithPropertyAttribute(string(m.Direction))
 }
 
-func (p *Policy) write(local Local, sections []*sdp.MediaDescription) string {
-	family := "IP4"
-	if p.IP.Is6() {
-		family = "IP6"
+func connectionTo(ip netip.Addr) *sdp.ConnectionInformation {
+	c := &sdp.ConnectionInformation{NetworkType: "IN", AddressType: "IP4", Address: &sdp.Address{Address: ip.String()}}
+	if ip.Is6() {
+		c.AddressType = "IP6"
 	}
+	return c
+}
+
+func (p *Policy) write(local Local, sections []*sdp.MediaDescription) string {
+	connection := connectionTo(p.IP)
 	d := sdp.SessionDescription{
 		Origin: sdp.Origin{
 			Username: "-", SessionID: local.ID, SessionVersion: local.Version,
-			NetworkType: "IN", AddressType: family, UnicastAddress: p.IP.String(),
+			NetworkType: "IN", AddressType: connection.AddressType, UnicastAddress: p.IP.String(),
 		},
 		SessionName:           "Sharecast",
-		ConnectionInformation: &sdp.ConnectionInformation{NetworkType: "IN", AddressType: family, Address: &sdp.Address{Address: p.IP.String()}},
+		ConnectionInformation: connection,
 		TimeDescriptions:      []sdp.TimeDescription{{}},
 		MediaDescriptions:     sections,
 	}

@@ -32,6 +32,7 @@ func Start(t *testing.T, adjust func(*mediaserver.Config)) *Server {
 	t.Helper()
 	config := mediaserver.DefaultConfig()
 	config.Node, config.Assets, config.CacheDir, config.Log = "test", t.TempDir(), t.TempDir(), slog.New(slog.DiscardHandler)
+	config.MSRP = "127.0.0.1:0"
 	if adjust != nil {
 		adjust(&config)
 	}

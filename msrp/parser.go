@@ -1,0 +1,214 @@
+package msrp
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"sync"
+)
+
+// The limits of a frame's head.
+const (
+	maxHead   = 16 << 10
+	maxFields = 64
+	maxID     = 64
+)
+
+// A connection at rest holds the small buffer, and borrows a large one while
+// bodies flow.
+const (
+	smallBuffer = 2 << 10
+	largeBuffer = 256 << 10
+)
+
+var largeBuffers = sync.Pool{New: func() any { return new([largeBuffer]byte) }}
+
+var errSyntax = errors.New("msrp: malformed frame")
+
+// A parser cuts a byte stream into frames. How the stream is split into reads
+// makes no difference to what it finds.
+type parser struct {
+	source io.Reader
+	// streaming reports whether more is sure to come soon. It may be nil.
+	streaming func() bool
+
+	data    []byte // read, and not yet parsed
+	large   *[largeBuffer]byte
+	full    bool // the last read filled the buffer
+	inFrame bool
+	head    head
+	endLine []byte // of the current frame, from the line break before it to its id
+	small   [smallBuffer]byte
+}
+
+// fill reads more, keeping p.data. It leaves room for a whole head.
+func (p *parser) fill() error {
+	switch {
+	case p.large == nil && (p.full || len(p.data) > smallBuffer/2):
+		p.large, _ = largeBuffers.Get().(*[largeBuffer]byte)
+	case len(p.data) == 0 && !p.inFrame && !p.full && (p.streaming == nil || !p.streaming()):
+		p.release()
+	}
+	buffer := p.small[:]
+	if p.large != nil {
+		buffer = p.large[:]
+	}
+	kept := copy(buffer, p.data)
+	n, err := io.ReadAtLeast(p.source, buffer[kept:], 1)
+	p.data, p.full = buffer[:kept+n], kept+n == len(buffer)
+	if errors.Is(err, io.EOF) && (p.inFrame || kept > 0) {
+		return io.ErrUnexpectedEOF
+	}
+	return err
+}
+
+func (p *parser) release() {
+	if p.large != nil {
+		largeBuffers.Put(p.large)
+		p.large, p.data = nil, nil
+	}
+}
+
+// readHead returns the next frame's head, which lasts until the next call. If
+// its flag is 0, readBody must follow.
+func (p *parser) readHead() (*head, error) {
+	for scanned := 0; ; {
+		if scanned == 0 { // line breaks between frames are keep-alives
+			p.data = bytes.TrimLeft(p.data, "\r\n")
+		}
+		window := p.data[:min(len(p.data), maxHead)]
+		if scanned == 0 && !strings.HasPrefix("MSRP ", string(window[:min(len(window), 5)])) {
+			return nil, fmt.Errorf("%w: it does not begin with MSRP", errSyntax)
+		}
+		n := bytes.IndexByte(window[scanned:], '\n')
+		if n < 0 && len(window) == maxHead {
+			return nil, fmt.Errorf("%w: its headers have more than %d bytes", errSyntax, maxHead)
+		} else if n < 0 {
+			if err := p.fill(); err != nil {
+				return nil, err
+			}
+			continue
+		}
+		line := window[scanned : scanned+n+1]
+		if scanned += len(line); len(bytes.TrimRight(line, "\r\n")) == 0 || bytes.HasPrefix(line, []byte(endLineDashes)) {
+			p.data = p.data[scanned:]
+			return &p.head, p.parseHead(string(window[:scanned]))
+		}
+	}
+}
+
+func (p *parser) parseHead(text string) error {
+	h := &p.head
+	*h = head{header: h.header[:0]}
+	start, text, _ := strings.Cut(text, "\n")
+	id, rest, _ := strings.Cut(strings.TrimSuffix(start[len("MSRP "):], "\r"), " ")
+	what, _, _ := strings.Cut(rest, " ")
+	if id == "" || len(id) > maxID || !isVisible(id) || what == "" {
+		return fmt.Errorf("%w: the start line %.60q", errSyntax, start)
+	}
+	h.id, h.method = id, what
+	if code, err := strconv.ParseUint(what, 10, 16); err == nil && len(what) == 3 {
+		h.method, h.status = "", Status(code)
+	}
+	for line := range strings.Lines(text) {
+		line = strings.TrimRight(line, "\r\n")
+		name, value, ok := strings.Cut(line, ":")
+		switch tail, ends := strings.CutPrefix(line, endLineDashes); {
+		case line == "":
+			p.inFrame, p.endLine = true, append(append(p.endLine[:0], "\r\n"+endLineDashes...), id...)
+		case ends && len(tail) == len(id)+1 && strings.HasPrefix(tail, id) && isFlag(tail[len(id)]):
+			h.flag = tail[len(id)]
+		case ends || !ok || strings.ContainsAny(line, "\r\x00") || len(h.header) == maxFields:
+			return fmt.Errorf("%w: the header %.60q", errSyntax, line)
+		default:
+			h.header = append(h.header, Field{strings.TrimSpace(name), strings.TrimSpace(value)})
+		}
+	}
+	return nil
+}
+
+func isFlag(c byte) bool { return c == flagLast || c == flagMore || c == flagAborted }
+
+// readBody gives take the body in pieces, which last for the call, and returns
+// the frame's flag. Only the end-line ends a body: ranges are too often wrong.
+func (p *parser) readBody(take func([]byte) error) (flag byte, err error) {
+	// Some peers follow the blank line of an empty body directly with the end-line.
+	for end := p.endLine[2:]; ; {
+		length, undecided := matchEndLine(p.data, end)
+		if length > 0 {
+			return p.finish(length), nil
+		} else if !undecided {
+			break
+		} else if err := p.fill(); err != nil {
+			return 0, err
+		}
+	}
+	for {
+		body, length := findEndLine(p.data, p.endLine)
+		if body > 0 {
+			if err := take(p.data[:body]); err != nil {
+				return 0, err
+			}
+		}
+		if p.data = p.data[body:]; length > 0 {
+			return p.finish(length), nil
+		}
+		if err := p.fill(); err != nil {
+			return 0, err
+		}
+	}
+}
+
+func (p *parser) finish(endLineLength int) (flag byte) {
+	flag = p.data[endLineLength-3]
+	p.data, p.inFrame = p.data[endLineLength:], false
+	return flag
+}
+
+// matchEndLine returns the length of the end-line that data begins with: prefix,
+// a flag, and a line break. undecided says that data ends before that can be told.
+func matchEndLine(data, prefix []byte) (length int, undecided bool) {
+	n := min(len(data), len(prefix))
+	tail := data[n:min(len(data), n+3)]
+	if !bytes.Equal(data[:n], prefix[:n]) || len(tail) > 0 && (!isFlag(tail[0]) || !strings.HasPrefix("\r\n", string(tail[1:]))) {
+		return 0, false
+	}
+	if len(tail) < 3 {
+		return 0, true
+	}
+	return n + 3, false
+}
+
+// findEndLine returns how much of data is surely body, and the length of the
+// end-line after that, if a whole one is there.
+func findEndLine(data, prefix []byte) (body, length int) {
+	// An end-line has seven dashes in a row, so looking at every seventh byte
+	// cannot miss one.
+	const stride = len(endLineDashes)
+	for i := stride + 1; i < len(data); i += stride {
+		for ; i+3*stride < len(data); i += 4 * stride {
+			if four := data[i : i+3*stride+1]; four[0] == '-' || four[stride] == '-' || four[2*stride] == '-' || four[3*stride] == '-' {
+				break
+			}
+		}
+		if i >= len(data) || data[i] != '-' {
+			continue
+		}
+		for at := i - stride - 1; at < i-1; at++ {
+			if data[at] == '\r' {
+				if length, undecided := matchEndLine(data[at:], prefix); length > 0 || undecided {
+					return at, length
+				}
+			}
+		}
+	}
+	for at := max(0, len(data)-stride-1); at < len(data); at++ {
+		if _, undecided := matchEndLine(data[at:], prefix); undecided {
+			return at, 0
+		}
+	}
+	return len(data), 0
+}

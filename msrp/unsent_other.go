@@ -1,0 +1,7 @@
+//go:build !linux
+
+package msrp
+
+import "net"
+
+func limitUnsent(net.Conn) {}
