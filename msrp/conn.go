@@ -49,10 +49,13 @@ type conn struct {
 	credit   int  // bytes that have come since
 	lastPath string
 	lastUsed *Session
+	fed      []*pipe     // whose handlers have not been woken for their new bytes
+	delay    *time.Timer // flushes responses that were held back
 
 	mu       sync.Mutex
 	err      error
 	replies  []byte
+	queued   int // frames in replies
 	flushing bool
 	awaited  map[string]awaiter // by transaction id
 }
@@ -101,7 +104,7 @@ func (c *conn) serve() {
 // Read feeds the parser. A peer may be silent between frames, but once it has
 // begun one it must keep up a pace.
 func (c *conn) Read(p []byte) (int, error) {
-	c.flush()
+	c.pause()
 	switch within := c.parser.inFrame || len(c.parser.data) > 0; {
 	case within && (!c.deadline || c.credit >= pace):
 		c.deadline, c.credit = true, 0
@@ -139,10 +142,48 @@ func (c *conn) write(ctx context.Context, frames []byte) error {
 func (c *conn) queue(id, what string, h Header) {
 	c.mu.Lock()
 	c.replies = appendBodiless(c.replies, id, what, h)
+	c.queued++
 	overflow := len(c.replies) > maxReplies
 	c.mu.Unlock()
 	if overflow {
 		c.fail(errors.New("msrp: the peer sends requests and does not read the responses"))
+	}
+}
+
+// Responses to a sender that pipelines are held back until there are so many, or
+// it has been silent for this long. Waking another goroutine costs more than handling a chunk.
+const (
+	replyBatch = 64
+	replyDelay = time.Millisecond
+)
+
+func (c *conn) wakeHandlers() {
+	for _, p := range c.fed {
+		p.wake()
+	}
+}
+
+// stall passes on all the reader's work, before it waits for a handler.
+func (c *conn) stall() {
+	c.wakeHandlers()
+	c.flush()
+}
+
+// pause passes on the reader's work before it reads again.
+func (c *conn) pause() {
+	c.wakeHandlers()
+	clear(c.fed)
+	c.fed = c.fed[:0]
+	c.mu.Lock()
+	queued := c.queued
+	c.mu.Unlock()
+	switch {
+	case queued < 2 || queued >= replyBatch || !c.parser.streaming():
+		c.flush()
+	case c.delay == nil:
+		c.delay = time.AfterFunc(replyDelay, c.flush)
+	default:
+		c.delay.Reset(replyDelay)
 	}
 }
 
@@ -155,7 +196,8 @@ func (c *conn) flush() {
 	}
 	c.flushing = true
 	c.server.running.Go(func() {
-		for c.writeReplies() { //nolint:revive // the call is the work
+		for more := true; more; {
+			more = c.writeReplies()
 		}
 	})
 }
@@ -163,7 +205,7 @@ func (c *conn) flush() {
 func (c *conn) writeReplies() (more bool) {
 	c.mu.Lock()
 	replies := c.replies
-	c.replies, c.flushing = nil, len(replies) > 0
+	c.replies, c.queued, c.flushing = nil, 0, len(replies) > 0
 	c.mu.Unlock()
 	return len(replies) > 0 && c.write(context.Background(), replies) == nil
 }

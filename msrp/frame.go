@@ -31,7 +31,7 @@ type Header []Field
 // Get returns the first value of a header, whatever the case of its name.
 func (h Header) Get(name string) string {
 	for _, f := range h {
-		if strings.EqualFold(f.Name, name) {
+		if len(f.Name) == len(name) && (f.Name == name || strings.EqualFold(f.Name, name)) {
 			return f.Value
 		}
 	}

@@ -80,7 +80,7 @@ func (p *parser) readHead() (*head, error) {
 			p.data = bytes.TrimLeft(p.data, "\r\n")
 		}
 		window := p.data[:min(len(p.data), maxHead)]
-		if scanned == 0 && !strings.HasPrefix("MSRP ", string(window[:min(len(window), 5)])) {
+		if scanned == 0 && !agrees(window, "MSRP ") {
 			return nil, fmt.Errorf("%w: it does not begin with MSRP", errSyntax)
 		}
 		n := bytes.IndexByte(window[scanned:], '\n')
@@ -93,7 +93,7 @@ func (p *parser) readHead() (*head, error) {
 			continue
 		}
 		line := window[scanned : scanned+n+1]
-		if scanned += len(line); len(bytes.TrimRight(line, "\r\n")) == 0 || bytes.HasPrefix(line, []byte(endLineDashes)) {
+		if scanned += len(line); line[0] == '\n' || string(line) == "\r\n" || bytes.HasPrefix(line, []byte(endLineDashes)) {
 			p.data = p.data[scanned:]
 			return &p.head, p.parseHead(string(window[:scanned]))
 		}
@@ -114,20 +114,26 @@ func (p *parser) parseHead(text string) error {
 		h.method, h.status = "", Status(code)
 	}
 	for line := range strings.Lines(text) {
-		line = strings.TrimRight(line, "\r\n")
+		line = strings.TrimSuffix(line[:len(line)-1], "\r")
 		name, value, ok := strings.Cut(line, ":")
 		switch tail, ends := strings.CutPrefix(line, endLineDashes); {
 		case line == "":
 			p.inFrame, p.endLine = true, append(append(p.endLine[:0], "\r\n"+endLineDashes...), id...)
 		case ends && len(tail) == len(id)+1 && strings.HasPrefix(tail, id) && isFlag(tail[len(id)]):
 			h.flag = tail[len(id)]
-		case ends || !ok || strings.ContainsAny(line, "\r\x00") || len(h.header) == maxFields:
+		case ends || !ok || strings.IndexByte(line, '\r') >= 0 || strings.IndexByte(line, 0) >= 0 || len(h.header) == maxFields:
 			return fmt.Errorf("%w: the header %.60q", errSyntax, line)
 		default:
 			h.header = append(h.header, Field{strings.TrimSpace(name), strings.TrimSpace(value)})
 		}
 	}
 	return nil
+}
+
+// agrees reports whether data begins with text, as far as it goes.
+func agrees(data []byte, text string) bool {
+	n := min(len(data), len(text))
+	return string(data[:n]) == text[:n]
 }
 
 func isFlag(c byte) bool { return c == flagLast || c == flagMore || c == flagAborted }
@@ -173,7 +179,7 @@ func (p *parser) finish(endLineLength int) (flag byte) {
 func matchEndLine(data, prefix []byte) (length int, undecided bool) {
 	n := min(len(data), len(prefix))
 	tail := data[n:min(len(data), n+3)]
-	if !bytes.Equal(data[:n], prefix[:n]) || len(tail) > 0 && (!isFlag(tail[0]) || !strings.HasPrefix("\r\n", string(tail[1:]))) {
+	if !bytes.Equal(data[:n], prefix[:n]) || len(tail) > 0 && (!isFlag(tail[0]) || !agrees(tail[1:], "\r\n")) {
 		return 0, false
 	}
 	if len(tail) < 3 {

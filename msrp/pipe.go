@@ -37,7 +37,7 @@ func newPipe() *pipe {
 }
 
 // write reports false if there was no room for patience. It calls stalled before
-// it waits.
+// it waits. The reading side may sleep on until wake is called.
 func (p *pipe) write(data []byte, patience time.Duration, stalled func()) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -56,10 +56,11 @@ func (p *pipe) write(data []byte, patience time.Duration, stalled func()) bool {
 		last := p.queue[len(p.queue)-1]
 		n := copy(last.data[last.written:], data)
 		data, last.written = data[n:], last.written+n
-		p.changed.Broadcast()
 	}
 	return true
 }
+
+func (p *pipe) wake() { p.changed.Broadcast() }
 
 func (p *pipe) awaitRoom(patience time.Duration) bool {
 	expired := false

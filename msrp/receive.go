@@ -70,7 +70,7 @@ func (s *Session) beginChunk(c *conn, h *head) (in *incoming, offset int64, stat
 		in.total = r.total
 	}
 	if limit := s.config.MaxSize; limit > 0 && in.total > limit {
-		return nil, 0, s.refuse(in, StatusStopSending)
+		return nil, 0, s.verdict(in, StatusStopSending)
 	}
 	return in, offset, StatusOK
 }
@@ -128,14 +128,20 @@ func (s *Session) checkIdle(in *incoming) {
 	}
 }
 
-// refuse ends a message that is open, and returns how it ended.
-func (s *Session) refuse(in *incoming, status Status) Status {
-	return s.conclude(in, fmt.Errorf("msrp: the message was refused: %w", status), status)
+// refuse ends a message, if it is open.
+func (s *Session) refuse(in *incoming, status Status) {
+	s.conclude(in, fmt.Errorf("msrp: the message was refused: %w", status), status)
+}
+
+// verdict refuses a message, and returns how it ended, which may have been earlier.
+func (s *Session) verdict(in *incoming, status Status) Status {
+	s.refuse(in, status)
+	return in.outcome
 }
 
 // conclude ends a message that is open: its body gives err after what has come,
-// and later chunks get status. It returns how the message ended.
-func (s *Session) conclude(in *incoming, err error, status Status) Status {
+// and later chunks get status.
+func (s *Session) conclude(in *incoming, err error, status Status) {
 	if in.outcome == 0 {
 		s.reorder -= len(in.ahead)
 		in.outcome, in.ahead = status, nil
@@ -145,35 +151,41 @@ func (s *Session) conclude(in *incoming, err error, status Status) Status {
 		s.open.Add(-1)
 		s.finished.add(in.message.ID, status)
 	}
-	return in.outcome
 }
 
 // takePiece takes body bytes that belong at an offset.
-func (s *Session) takePiece(in *incoming, offset int64, piece []byte) Status {
+func (s *Session) takePiece(c *conn, in *incoming, offset int64, piece []byte) Status {
 	in.writing.Lock()
 	defer in.writing.Unlock()
 	s.mu.Lock()
 	ready, status := s.arrange(in, offset, piece)
 	s.mu.Unlock()
-	if len(ready) == 0 || in.body.write(ready, s.server.timeout(), in.conn.flush) {
+	if len(ready) == 0 {
+		return status
+	}
+	if !slices.Contains(c.fed, in.body) {
+		c.fed = append(c.fed, in.body)
+	}
+	if in.body.write(ready, s.server.timeout(), c.stall) {
 		return status
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.refuse(in, StatusStopSending)
+	return s.verdict(in, StatusStopSending)
 }
 
 // arrange returns the bytes that can now be read in order. Where chunks overlap,
 // the later one wins (RFC 4975 §7.3.1), unless the earlier has been passed on.
 func (s *Session) arrange(in *incoming, offset int64, piece []byte) (ready []byte, status Status) {
 	end := offset + int64(len(piece))
-	switch in.active = time.Now(); {
+	// Until the chunk ends, a wait is the connection's to time, or our handler's fault.
+	switch in.active = time.Now().Add(s.server.timeout()); {
 	case in.outcome != 0:
 		return nil, in.outcome
 	case in.total != unknown && end > in.total:
-		return nil, s.refuse(in, StatusBadRequest)
+		return nil, s.verdict(in, StatusBadRequest)
 	case s.config.MaxSize > 0 && end > s.config.MaxSize, !in.have.add(span{offset, end}):
-		return nil, s.refuse(in, StatusStopSending)
+		return nil, s.verdict(in, StatusStopSending)
 	case end <= in.next:
 		return nil, StatusOK
 	}
@@ -184,7 +196,7 @@ func (s *Session) arrange(in *incoming, offset int64, piece []byte) (ready []byt
 	}
 	if growth := end - in.next - int64(len(in.ahead)); growth > 0 {
 		if offset > in.next && growth > int64(s.config.MaxReorder-s.reorder) {
-			return nil, s.refuse(in, StatusStopSending)
+			return nil, s.verdict(in, StatusStopSending)
 		}
 		in.ahead, s.reorder = append(in.ahead, make([]byte, growth)...), s.reorder+int(growth)
 	}
@@ -246,8 +258,11 @@ func (s *Session) serve(in *incoming) {
 	failed := status != StatusOK && (outcome == 0 || outcome == StatusOK || outcome == StatusTimeout)
 	if failed && in.message.FailureReport != FailureNo || status == StatusOK && in.message.SuccessReport {
 		in.conn.queue(newID(), methodReport, Header{
-			{"To-Path", in.to}, {"From-Path", s.from}, {"Message-ID", in.message.ID},
-			{"Byte-Range", string(r.append(nil))}, {"Status", "000 " + status.Error()},
+			{"To-Path", in.to},
+			{"From-Path", s.from},
+			{"Message-ID", in.message.ID},
+			{"Byte-Range", string(r.append(nil))},
+			{"Status", "000 " + status.Error()},
 		})
 		in.conn.flush()
 	}

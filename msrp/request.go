@@ -123,7 +123,7 @@ func (s *Session) takeChunk(c *conn, h *head) (err error) {
 			if status != StatusOK {
 				return skip(&skipped, piece)
 			}
-			if status = s.takePiece(in, offset, piece); status != StatusOK {
+			if status = s.takePiece(c, in, offset, piece); status != StatusOK {
 				c.respond(h, status) // at once, so that the sender can break off the chunk
 			}
 			offset += int64(len(piece))

@@ -173,8 +173,10 @@ func (o *outgoing) appendChunk(dst []byte, offset int64, size int) (_ []byte, en
 	if o.size == unknown { // the range must be known before the body is written
 		data = make([]byte, size)
 		n := 0
-		for more := 0; n < size && err == nil; n += more { // ReadFull would hide a body's own unexpected end
+		for n < size && err == nil { // ReadFull would hide a body's own unexpected end
+			var more int
 			more, err = o.body.Read(data[n:])
+			n += more
 		}
 		if data, r.end = data[:n], offset+int64(n); err == io.EOF {
 			r.total = r.end

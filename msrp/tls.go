@@ -3,7 +3,7 @@ package msrp
 import (
 	"bytes"
 	"crypto"
-	_ "crypto/sha1" //nolint:revive // it registers a hash of fingerprintHashes
+	_ "crypto/sha1" // these register fingerprintHashes
 	_ "crypto/sha256"
 	_ "crypto/sha512"
 	"crypto/tls"

@@ -7,7 +7,7 @@ import (
 
 const (
 	tcpNotSentLowWater = 25 // TCP_NOTSENT_LOWAT
-	maxUnsent          = 128 << 10
+	maxUnsent          = 256 << 10
 )
 
 // limitUnsent keeps the kernel from queueing megabytes for a slow peer. Another

@@ -48,7 +48,12 @@ func ParseURI(text string) (URI, error) {
 }
 
 func isVisible(text string) bool {
-	return !strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' })
+	for i := range len(text) {
+		if text[i] <= ' ' || text[i] > '~' {
+			return false
+		}
+	}
+	return true
 }
 
 // Addr is the host and port to connect to.

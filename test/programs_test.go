@@ -1,6 +1,7 @@
 package test
 
 import (
+	"bytes"
 	"encoding/json"
 	"os/exec"
 	"path/filepath"
@@ -43,6 +44,12 @@ func TestPrograms(t *testing.T) {
 		}
 	}
 	run("mediabench receive --asset announcements/chime.wav --duration 200ms --out "+out+"/a.wav", "PCMU", true)
+	run("mediabench receive --asset ads/bikes.png --accept image/jpeg --max-size 9000 --out "+out+"/a.jpg", "of image/jpeg", true)
+	run("mediabench receive --asset ads/offer.html --out "+out+"/a.html", "text/html", true)
+	if !bytes.Equal(mediatest.Read(t, out+"/a.html"), mediatest.Read(t, "../samples/ads/offer.html")) {
+		t.Error("the page changed")
+	}
+	run("mediabench msrp --sessions 3 --duration 100ms --large 1", "3 open sessions", true)
 	run("mediabench receive --asset none.mp4 --out "+out+"/b.mp4", "no such asset", false)
 
 	var load bench.VideoResult
@@ -60,5 +67,5 @@ func TestPrograms(t *testing.T) {
 	run("mediaserver stop --end "+id, "ended", true)
 	run("mediaserver events --session "+id, "ads/pizza.jpg stopped", true)
 	run("mediaserver serve --http 0.0.0.0:0", "set --token", false)
-	run("mediaserver serve --http 127.0.0.1:0 --assets "+out+"/none", "--assets", false)
+	run("mediaserver serve --http 127.0.0.1:0 --msrp= --assets "+out+"/none", "--assets", false)
 }

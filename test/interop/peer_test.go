@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -52,6 +53,9 @@ func start(t *testing.T, line string, env ...string) *program {
 	args := strings.Fields(line)
 	p := &program{t: t, cmd: exec.CommandContext(ctx, args[0], args[1:]...)}
 	p.cmd.Stdout, p.cmd.Stderr, p.cmd.Env = p, p, append(os.Environ(), env...)
+	// A peer may have workers of its own, which go with it.
+	p.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	p.cmd.Cancel = func() error { return syscall.Kill(-p.cmd.Process.Pid, syscall.SIGKILL) }
 	t.Cleanup(func() { cancel(); _ = p.cmd.Wait() })
 	if err := p.cmd.Start(); err != nil {
 		t.Fatalf("%v; \"make interop\" installs the peers", err)
@@ -122,17 +126,34 @@ func (p *program) finish(at netip.AddrPort) {
 // one line of the given fields for each.
 func tshark(t *testing.T, datagrams [][]byte, options string, fields ...string) []string {
 	t.Helper()
-	const rawIP = 101
-	capture := []byte{0xa1, 0xb2, 0xc3, 0xd4, 0, 2, 0, 4, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, rawIP}
-	for i, d := range datagrams {
-		n := len(d) + 28
-		for _, word := range []int{i, 0, n, n, 0x45<<24 | n, 0, 64<<24 | 17<<16, 0x7f000001, 0x7f000001, 10000<<16 | 5004, (n - 20) << 16} {
-			capture = binary.BigEndian.AppendUint32(capture, uint32(word))
-		}
-		capture = append(capture, d...)
+	capture := newCapture()
+	for _, d := range datagrams {
+		capture.add(17, d, 10000<<16|5004, (len(d)+8)<<16)
 	}
+	return capture.dissect(t, options, fields...)
+}
+
+// A capture is a pcap file of packets on loopback. Writing one needs no privilege.
+type capture struct{ data []byte }
+
+func newCapture() *capture {
+	const rawIP = 101
+	return &capture{[]byte{0xa1, 0xb2, 0xc3, 0xd4, 0, 2, 0, 4, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, rawIP}}
+}
+
+// add appends an IP packet with the words of a UDP or TCP header.
+func (c *capture) add(protocol int, payload []byte, header ...int) {
+	n := 20 + 4*len(header) + len(payload)
+	for _, word := range append([]int{1, 0, n, n, 0x45<<24 | n, 0, 64<<24 | protocol<<16, 0x7f000001, 0x7f000001}, header...) {
+		c.data = binary.BigEndian.AppendUint32(c.data, uint32(word))
+	}
+	c.data = append(c.data, payload...)
+}
+
+func (c *capture) dissect(t *testing.T, options string, fields ...string) []string {
+	t.Helper()
 	path := filepath.Join(t.TempDir(), "capture.pcap")
-	mediatest.Write(t, path, capture)
+	mediatest.Write(t, path, c.data)
 	args := strings.Fields("-n -r " + path + " -T fields " + options + " -e " + strings.Join(fields, " -e "))
 	out, err := exec.CommandContext(t.Context(), "tshark", args...).Output()
 	if err != nil {

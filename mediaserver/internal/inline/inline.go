@@ -12,8 +12,10 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/net/html/charset"
+	"golang.org/x/text/encoding/charmap"
 
 	"sharecast/internal/textfile"
 )
@@ -61,7 +63,9 @@ var (
 // takes Windows-1252, as browsers do.
 func decode(data []byte, contentType string) []byte {
 	text, ok := textfile.Decode(data)
-	if !ok {
+	if mended, mostly := mend(text, ok); mostly {
+		text = mended
+	} else {
 		if declared := cssCharset.FindSubmatch(text); declared != nil {
 			contentType += ";charset=" + string(declared[1])
 		} else if declared := xmlEncoding.FindSubmatch(text); declared != nil {
@@ -75,6 +79,25 @@ func decode(data []byte, contentType string) []byte {
 		text, _ = encoding.NewDecoder().Bytes(text) // bad bytes are replaced
 	}
 	return xmlEncoding.ReplaceAll(cssCharset.ReplaceAll(text, nil), []byte("${1}UTF-8"))
+}
+
+// mend reads the stray bytes in UTF-8 text as Windows-1252, as a paste leaves
+// them. mostly is false if the text is too far from UTF-8 to be that.
+func mend(text []byte, valid bool) (mended []byte, mostly bool) {
+	if valid {
+		return text, true
+	}
+	good, stray := 0, 0
+	for len(text) > 0 {
+		r, n := utf8.DecodeRune(text)
+		if n > 1 {
+			good++
+		} else if r == utf8.RuneError {
+			r, stray = charmap.Windows1252.DecodeByte(text[0]), stray+1
+		}
+		mended, text = utf8.AppendRune(mended, r), text[n:]
+	}
+	return mended, good > 2*stray
 }
 
 // fetch loads a reference in the file called from. name is empty if there is

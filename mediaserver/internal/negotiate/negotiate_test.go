@@ -23,6 +23,7 @@ func testPolicy() *Policy {
 	return &Policy{
 		IP: netip.MustParseAddr("127.0.0.1"), PacketSize: 1200, MaxVideoBitrate: ladder.MaxBitrate,
 		Permits:   func(a netip.Addr) bool { return a != netip.MustParseAddr("127.0.0.9") },
+		MSRP:      MSRPPolicy{Addr: netip.MustParseAddrPort("127.0.0.1:2855"), MaxSize: 1000},
 		CanEncode: func(f clip.Format) bool { return f != clip.GSM },
 	}
 }
@@ -251,6 +252,7 @@ func TestLayoutDoesNotMatter(t *testing.T) {
 func FuzzAccept(f *testing.F) {
 	f.Add(describe(level31 + "b=AS:300|a=imageattr:96 recv [x=[176:16:640],y=[144,288]]|a=framesize:96 176-144|m=audio 5002 RTP/AVP 97|a=rtpmap:97 AMR/8000|a=ptime:40"))
 	f.Add(describe("m=video 5000 RTP/AVP 34|a=fmtp:34 CIF=2|a=tcap:1 RTP/SAVPF|a=acap:1 crypto:1 AES_CM_128_HMAC_SHA1_80 " + key + "|a=pcfg:1 t=1 a=1|b=RS:1|b=RR:1"))
+	f.Add(describe(`m=message 9 TCP/MSRP *|a=path:msrp://127.0.0.2:9/a;tcp|a=setup:passive|a=msrp-cema|a=file-selector:name:"a%22" type:a/b size:3|a=file-range:1-*`))
 	f.Fuzz(func(t *testing.T, text string) {
 		p := testPolicy()
 		a, err := p.Accept(text, nil)

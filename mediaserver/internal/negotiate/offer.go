@@ -102,7 +102,8 @@ func (p *Policy) Offer(kinds []Kind, local Local) *Offer {
 	o := &Offer{policy: p}
 	var sections []*sdp.MediaDescription
 	for i, kind := range kinds {
-		offered, m := &offeredMedia{kind: kind}, (*Media)(nil)
+		var m *Media
+		offered := &offeredMedia{kind: kind}
 		if kind == MSRP {
 			m = p.offerMSRP(local)
 		} else {
