@@ -1,0 +1,308 @@
+package sipua
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+)
+
+// Media is the application's side of a call's offers and answers. Its methods
+// must not wait for the call. An error that is a [*Response] is sent as it is,
+// and any other as 488.
+type Media interface {
+	// Answer answers an offer of the peer's. If it fails, the old terms stand.
+	Answer(offer string) (answer string, err error)
+	// Offer makes an offer for the session as it is.
+	Offer() (string, error)
+	// Accept takes the answer to our last offer. Before a call that we made is
+	// answered, it may be called again with the answer of another fork.
+	Accept(answer string) error
+	// Info takes the body of an INFO request, and reports whether it knows the type.
+	Info(contentType string, body []byte) bool
+}
+
+// Why a call ended, when that is not a [*Response] from the peer or an error of [Media].
+var (
+	ErrHungUp        = errors.New("this side hung up")
+	ErrBye           = errors.New("the peer hung up")
+	ErrCancelled     = errors.New("the caller cancelled")
+	ErrUnconfirmed   = errors.New("the peer sent no ACK or PRACK")
+	ErrExpired       = errors.New("the session timer ran out")
+	ErrPreconditions = errors.New("the peer did not meet its preconditions")
+	ErrClosed        = errors.New("the agent is closed")
+)
+
+// A dialog is our state toward one peer (RFC 3261 §12).
+type dialog struct {
+	local, remote  string // the From and To of our requests
+	remoteTag      string
+	target         string
+	routes         []string
+	flow           *flow // to use while it lasts, whatever the target says
+	sequence       uint32
+	remoteSequence uint32
+	takesUpdate    bool
+}
+
+// maxQueued bounds the peer's requests that wait for a call.
+const maxQueued = 64
+
+// A Call is one INVITE dialog, from its first request to its end.
+type Call struct {
+	// Request is the INVITE of an incoming call, and Response the 2xx of an outgoing one.
+	Request  Request
+	Response Response
+	// FeatureTags go on our Contact. Set them before answering.
+	FeatureTags []string
+
+	agent  *Agent
+	key    callKey
+	ctx    context.Context //nolint:containedctx // it is the call's lifetime
+	cancel context.CancelCauseFunc
+
+	mu      sync.Mutex
+	queue   []func()
+	working bool
+
+	// The rest belongs to the functions of the queue, which run one at a time.
+	*dialog
+	media       Media
+	credentials *Target
+	sdp         describer
+	offering    bool // an offer of ours awaits its answer
+	inviting    bool // a re-INVITE of ours awaits its final response
+	answering   *answering
+	dialing     *dialing
+	unacked     *repeater // a 2xx that awaits its ACK
+	timer       sessionTimer
+	hangUpOnAck bool
+	timers      map[*time.Timer]struct{}
+}
+
+func (a *Agent) newCall(callID string) *Call {
+	c := &Call{agent: a, key: callKey{callID, rand.Text()[:16]}, timers: map[*time.Timer]struct{}{}}
+	c.ctx, c.cancel = context.WithCancelCause(context.Background())
+	return c
+}
+
+// register reports false if the agent is closed.
+func (c *Call) register() bool {
+	c.agent.mu.Lock()
+	defer c.agent.mu.Unlock()
+	if c.agent.ctx.Err() != nil {
+		return false
+	}
+	c.agent.calls[c.key] = c
+	return true
+}
+
+// ID is the Call-ID.
+func (c *Call) ID() string { return c.key.id }
+
+// Context is done when the call has ended.
+func (c *Call) Context() context.Context { return c.ctx }
+
+// Done is closed when the call has ended.
+func (c *Call) Done() <-chan struct{} { return c.ctx.Done() }
+
+// Err says why the call ended, or is nil.
+func (c *Call) Err() error { return context.Cause(c.ctx) }
+
+// do queues work for the call. The queue has a goroutine only while it has work.
+func (c *Call) do(work func()) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.queue = append(c.queue, work); !c.working {
+		c.working = true
+		go c.work()
+	}
+}
+
+// offer is do for what the peer causes. It reports false if too much is waiting.
+func (c *Call) offer(work func()) bool {
+	c.mu.Lock()
+	full := len(c.queue) >= maxQueued
+	c.mu.Unlock()
+	if !full {
+		c.do(work)
+	}
+	return !full
+}
+
+func (c *Call) work() {
+	for {
+		c.mu.Lock()
+		queue := c.queue
+		c.queue, c.working = nil, len(queue) > 0
+		c.mu.Unlock()
+		if len(queue) == 0 {
+			return
+		}
+		for _, work := range queue {
+			work()
+		}
+	}
+}
+
+// after queues work later, unless it is stopped or the call is forgotten first.
+func (c *Call) after(d time.Duration, work func()) (stop func()) {
+	if c.timers == nil {
+		return func() {}
+	}
+	var t *time.Timer
+	t = time.AfterFunc(d, func() {
+		c.do(func() {
+			if _, wanted := c.timers[t]; wanted {
+				delete(c.timers, t)
+				work()
+			}
+		})
+	})
+	c.timers[t] = struct{}{}
+	return func() { t.Stop(); delete(c.timers, t) }
+}
+
+// end forgets the call, with no word to the peer.
+func (c *Call) end(why error) {
+	c.cancel(why)
+	for t := range c.timers {
+		t.Stop()
+	}
+	c.timers, c.unacked = nil, nil
+	c.agent.mu.Lock()
+	defer c.agent.mu.Unlock()
+	delete(c.agent.calls, c.key)
+}
+
+// Hangup ends the call in whatever way suits its state: with BYE, with CANCEL, or
+// with 480. It does not wait.
+func (c *Call) Hangup() { c.do(func() { c.hangUp(ErrHungUp) }) }
+
+func (c *Call) hangUp(why error) {
+	switch {
+	case c.ctx.Err() != nil:
+	case c.answering != nil && !c.answering.final:
+		c.reject(&Response{Status: 480}, why)
+	case c.dialing != nil && c.dialog == nil:
+		c.cancelInvite(why)
+	case c.answering != nil && !c.answering.confirmed && c.unacked != nil: // a BYE may not overtake the first ACK: RFC 3261 §15
+		c.cancel(why)
+		c.hangUpOnAck = true
+	default:
+		c.bye(c.dialog)
+		c.end(why)
+	}
+}
+
+func (c *Call) bye(d *dialog) {
+	count := func(n int) {
+		c.agent.mu.Lock()
+		defer c.agent.mu.Unlock()
+		c.agent.byes += n
+	}
+	count(1)
+	c.request(d, sip.BYE, nil, "", func(*outgoing, *Response) { count(-1) })
+}
+
+func tagParams(tags []string) string {
+	var names, params []string
+	for _, tag := range tags { // a name may stand only once, with a list of values
+		name, value, _ := strings.Cut(tag, "=")
+		if i := slices.Index(names, name); i >= 0 && value != "" {
+			params[i] = strings.TrimSuffix(params[i], `"`) + "," + strings.TrimPrefix(value, `"`)
+		} else if i < 0 {
+			names, params = append(names, name), append(params, ";"+tag)
+		}
+	}
+	return strings.Join(params, "")
+}
+
+// Contact returns our Contact header with feature tags, for a response to OPTIONS.
+func (a *Agent) Contact(featureTags []string) Field { return a.contact(udp, tagParams(featureTags)) }
+
+func (c *Call) outgoing(d *dialog, method sip.RequestMethod, sequence uint32) *outgoing {
+	return &outgoing{
+		method: method, uri: d.target, routes: d.routes, from: d.local, to: d.remote, callID: c.key.id, sequence: sequence, flow: d.flow,
+		hasContact: method == sip.INVITE || method == sip.UPDATE, contactTag: tagParams(c.FeatureTags),
+	}
+}
+
+// request sends a request within a dialog, and queues done with its final
+// response. It answers one challenge, and acknowledges a 2xx to an INVITE.
+func (c *Call) request(d *dialog, method sip.RequestMethod, h Header, sdp string, done func(*outgoing, *Response)) {
+	d.sequence++
+	o := c.outgoing(d, method, d.sequence)
+	o.header, o.sdp = h, sdp
+	finished := false
+	c.agent.ask(c.agent.ctx, o, func(r *Response) {
+		c.do(func() {
+			if method == sip.INVITE && r.Status/100 == 2 {
+				d.refresh(r.Header)
+				c.acknowledge(d, o)
+			}
+			if r.Status < 200 || finished {
+				return
+			}
+			if finished = true; c.credentials != nil {
+				if answered, ok := c.credentials.authorize(o, r); ok {
+					c.request(d, method, answered, sdp, done)
+					return
+				}
+			}
+			done(o, r)
+		})
+	})
+}
+
+func (c *Call) acknowledge(d *dialog, invite *outgoing) {
+	o := c.outgoing(d, sip.ACK, invite.sequence)
+	o.header = slices.DeleteFunc(slices.Clone(invite.header), func(f Field) bool { return !strings.HasSuffix(f.Name, "Authorization") })
+	if request, err := c.agent.prepare(c.agent.ctx, o); err == nil {
+		_ = o.flow.WriteMsg(request) // the peer repeats its 2xx until an ACK comes
+	}
+}
+
+// refresh takes what a message says of the peer's address and abilities.
+func (d *dialog) refresh(h Header) {
+	if contacts := h.List("Contact"); contacts != nil {
+		target := cmp.Or(URIOf(contacts[0]), d.target)
+		if d.target != "" && target != d.target && d.routes == nil && d.flow != nil && d.flow.stream == nil {
+			d.flow = nil // the peer has moved
+		}
+		d.target = target
+	}
+	d.takesUpdate = d.takesUpdate || h.has("Allow", "UPDATE")
+}
+
+// A repeater sends a response again and again until the peer confirms it.
+type repeater struct {
+	sequence uint32 // of the request
+	stop     func()
+}
+
+// repeat calls giveUp if the repeater is not stopped within 64·T1. longest caps the gap.
+func (c *Call) repeat(s *served, r *Response, longest time.Duration, giveUp func()) *repeater {
+	response, stopNext := s.build(r, c.key.localTag), func() {}
+	var send func(gap time.Duration)
+	send = func(gap time.Duration) {
+		_ = s.tx.Respond(response) // if it cannot be written, the peer never confirms it
+		stopNext = c.after(gap, func() { send(min(2*gap, longest)) })
+	}
+	send(sip.T1)
+	stopLast := c.after(64*sip.T1, func() { stopNext(); giveUp() })
+	return &repeater{s.sequence(), func() { stopNext(); stopLast() }}
+}
+
+func asResponse(err error) *Response {
+	if r, ok := errors.AsType[*Response](err); ok {
+		return r
+	}
+	return refusal(488, err.Error())
+}

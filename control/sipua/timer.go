@@ -1,0 +1,140 @@
+package sipua
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+)
+
+// A sessionTimer ends a call whose peer has vanished (RFC 4028).
+type sessionTimer struct {
+	interval time.Duration
+	stop     []func()
+}
+
+// seconds reads the number that a header value begins with, or returns 0.
+func seconds(value string) time.Duration {
+	digits, _, _ := strings.Cut(value, ";")
+	n, _ := strconv.ParseUint(strings.TrimSpace(digits), 10, 31) // 0, or the largest
+	return time.Duration(n) * time.Second
+}
+
+func inSeconds(d time.Duration) string { return strconv.Itoa(int(d / time.Second)) }
+
+func (c *Call) checkTimer(request Header) *Response {
+	least := c.agent.config.MinSessionExpires
+	if asked := seconds(request.Get("Session-Expires")); asked > 0 && asked < least && request.supports("timer") {
+		return &Response{Status: 422, Header: Header{{"Min-SE", inSeconds(least)}}}
+	}
+	return nil
+}
+
+// agreeTimer sets the timer that a request asks for, and returns the headers of its 2xx.
+func (c *Call) agreeTimer(request Header) Header {
+	value := request.Get("Session-Expires")
+	interval := seconds(value)
+	if interval == 0 {
+		c.setTimer(0, false)
+		return nil
+	}
+	interval = max(interval, c.agent.config.MinSessionExpires)
+	refresher, _ := param(value, "refresher")
+	if refresher = strings.ToLower(refresher); !request.supports("timer") { // a proxy asked, and the peer knows nothing of it
+		refresher = "uas"
+	} else if refresher != "uas" {
+		refresher = "uac"
+	}
+	c.setTimer(interval, refresher == "uas")
+	h := Header{{"Session-Expires", inSeconds(interval) + ";refresher=" + refresher}}
+	if request.supports("timer") {
+		h = append(h, Field{"Require", "timer"})
+	}
+	return h
+}
+
+// takeTimer sets the timer that the 2xx to a request of ours gives.
+func (c *Call) takeTimer(response Header) {
+	value := response.Get("Session-Expires")
+	refresher, _ := param(value, "refresher")
+	c.setTimer(seconds(value), !strings.EqualFold(refresher, "uas"))
+}
+
+func (c *Call) setTimer(interval time.Duration, refreshing bool) {
+	for _, stop := range c.timer.stop {
+		stop()
+	}
+	if c.timer = (sessionTimer{interval: interval}); interval == 0 {
+		return
+	}
+	if refreshing {
+		c.refreshIn(interval / 2)
+	} else {
+		interval -= min(32*time.Second, interval/3) // §10
+	}
+	c.timer.stop = append(c.timer.stop, c.after(interval, func() { c.hangUp(ErrExpired) }))
+}
+
+func (c *Call) refreshIn(d time.Duration) {
+	c.timer.stop = append(c.timer.stop, c.after(d, c.refreshSession))
+}
+
+// refreshSession uses UPDATE if the peer takes that, since it needs no offer.
+func (c *Call) refreshSession() {
+	if c.offering || c.inviting || c.unacked != nil {
+		c.refreshIn(sip.T1)
+		return
+	}
+	method, sdp := sip.UPDATE, ""
+	if !c.takesUpdate {
+		var err error
+		if sdp, err = c.newOffer(); err != nil {
+			c.hangUp(err)
+			return
+		}
+		method, c.inviting = sip.INVITE, true
+	}
+	h := Header{{"Supported", supported}, {"Session-Expires", inSeconds(c.timer.interval) + ";refresher=uac"}}
+	c.request(c.dialog, method, h, sdp, func(_ *outgoing, r *Response) {
+		if method == sip.INVITE {
+			c.inviting, c.offering = false, false
+		}
+		if c.ctx.Err() == nil {
+			c.refreshed(method, r)
+		}
+	})
+}
+
+func (c *Call) refreshed(method sip.RequestMethod, r *Response) {
+	switch {
+	case r.Status/100 == 2:
+		if method == sip.INVITE && r.SDP != "" {
+			if err := c.accept(r.SDP); err != nil {
+				c.hangUp(err)
+				return
+			}
+		}
+		if r.Header.Get("Session-Expires") == "" { // the peer has no timers, but a proxy may: §7.2
+			c.setTimer(c.timer.interval, true)
+		} else {
+			c.takeTimer(r.Header)
+		}
+	case r.Status == 491: // glare: RFC 3261 §14.1
+		wait := rand.N(4 * sip.T1)
+		if c.dialing != nil { // whoever made the Call-ID gives way
+			wait += sip.T1 * 42 / 10
+		}
+		c.refreshIn(wait)
+	case r.Status == 422 && seconds(r.Header.Get("Min-SE")) > c.timer.interval:
+		c.timer.interval = seconds(r.Header.Get("Min-SE"))
+		c.refreshSession()
+	case (r.Status == 405 || r.Status == 501) && method == sip.UPDATE:
+		c.takesUpdate = false
+		c.refreshSession()
+	case r.Status == 408 || r.Status == 481:
+		c.hangUp(fmt.Errorf("%w: its refresh got %w", ErrExpired, r))
+	}
+}
