@@ -48,9 +48,9 @@ linters:
           deny: [{pkg: sharecast/control}, {pkg: sharecast/bench}]
         bench:
           files: ["**/bench/**"]
-          deny: [{pkg: sharecast/mediaserver}, {pkg: sharecast/players}, {pkg: sharecast/control/httpapi}]
+          deny: [{pkg: sharecast/mediaserver}, {pkg: sharecast/players}, {pkg: sharecast/control/httpapi}, {pkg: sharecast/control/sipapi}]
         standalone:
-          files: ["**/control/client/**", "**/msrp/*.go", "!$test"]
+          files: ["**/control/client/**", "**/control/sipua/**", "**/msrp/*.go", "!$test"]
           deny: [{pkg: sharecast, desc: this package imports nothing of the project}]
   exclusions:
     presets: [std-error-handling]

@@ -59,6 +59,7 @@ bench: build ## Measure the figures of docs/performance.md
 	bin/mediabench adapt --capacity 5s:128
 	bin/mediabench adapt --loss 5% --rtt 100ms --duration 60s
 	bin/mediabench msrp
+	scripts/sip-load.sh
 
 install: build ## Install the programs in PREFIX/bin
 	install -d $(DESTDIR)$(PREFIX)/bin

@@ -46,11 +46,11 @@ type meters struct {
 	start, lateness, keyLatency histogram
 }
 
-func (ms *meters) begin(i int, server netip.AddrPort, ssrc uint32) {
+func (ms *meters) begin(i int, server netip.AddrPort, ssrc uint32, playedAt time.Time) {
 	ms.mu.Lock()
 	defer ms.mu.Unlock()
 	m := &ms.all[i]
-	m.server, m.SSRC, m.playedAt = server, ssrc, time.Now()
+	m.server, m.SSRC, m.playedAt = server, ssrc, playedAt
 	m.reportAt = m.playedAt.Add(rand.N(reportInterval))
 }
 

@@ -20,11 +20,17 @@ import (
 	"sharecast/control/client"
 )
 
-var servingLine = regexp.MustCompile(`msg=serving api=(\S+)`)
+var servingLine = regexp.MustCompile(`msg=serving api=(\S+) sip=(\S+)`)
+
+// A Server is one to measure.
+type Server struct {
+	API *client.Client
+	SIP string // its SIP address
+}
 
 // StartServer runs the mediaserver binary at path on free loopback ports, with
 // an empty cache. It serves the folder assets, or an empty one.
-func StartServer(ctx context.Context, path, assets string) (api *client.Client, stop func(), err error) {
+func StartServer(ctx context.Context, path, assets string) (_ *Server, stop func(), err error) {
 	dir, err := os.MkdirTemp("", "mediabench-")
 	if err != nil {
 		return nil, nil, err
@@ -33,7 +39,7 @@ func StartServer(ctx context.Context, path, assets string) (api *client.Client, 
 	if assets == "" {
 		assets = dir
 	}
-	cmd := exec.CommandContext(context.WithoutCancel(ctx), path, "serve", "--assets", assets, "--cache-dir", cache, "--http", "127.0.0.1:0", "--msrp", "127.0.0.1:0", "--drain-timeout", "0s")
+	cmd := exec.CommandContext(context.WithoutCancel(ctx), path, "serve", "--assets", assets, "--cache-dir", cache, "--http", "127.0.0.1:0", "--sip", "127.0.0.1:0", "--msrp", "127.0.0.1:0", "--drain-timeout", "0s")
 	cmd.Env = []string{"LD_LIBRARY_PATH=" + os.Getenv("LD_LIBRARY_PATH")} // none of the user's MEDIASERVER_* settings
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}                 // an interrupt is ours to pass on, after the sessions end
 	log, err := cmd.StderrPipe()
@@ -53,7 +59,7 @@ func StartServer(ctx context.Context, path, assets string) (api *client.Client, 
 	for lines := bufio.NewScanner(log); lines.Scan(); last = lines.Text() {
 		if match := servingLine.FindStringSubmatch(lines.Text()); match != nil {
 			go func() { _, _ = io.Copy(io.Discard, log) }()
-			return &client.Client{URL: match[1]}, stop, nil
+			return &Server{&client.Client{URL: match[1]}, match[2]}, stop, nil
 		}
 	}
 	stop()

@@ -41,6 +41,9 @@ type VideoOptions struct {
 	Seed uint64
 	// Floor adds a second run to an unread socket, and the bare send loop beside it.
 	Floor bool
+	// SIP, if not empty, is the server's SIP address. Each share is then a call to
+	// its announcement service, and start latency counts from the INVITE.
+	SIP string
 }
 
 // A VideoResult is what a load run measured.
@@ -191,7 +194,7 @@ func measureUnread(ctx context.Context, api *client.Client, o *VideoOptions) (fl
 	defer unread.Close()
 	c := crowd{api: api}
 	defer c.end(ctx)
-	if err := c.start(ctx, o, func(int) netip.AddrPort { return unread.Addr }, func(int, netip.AddrPort, uint32) {}); err != nil {
+	if err := c.start(ctx, o, func(int) netip.AddrPort { return unread.Addr }, func(int, netip.AddrPort, uint32, time.Time) {}); err != nil {
 		return 0, err
 	}
 	before, after, err := during(ctx, api, func() error { return pause(ctx, o.Duration) })

@@ -48,6 +48,31 @@
 #- H263-1998;CIF=1;QCIF=1;SQCIF=1
 #- H263;CIF=1;QCIF=1;SQCIF=1
 # offer-audio: [opus, AMR-WB, AMR-WB;octet-align=1, G722, PCMU, PCMA, AMR, AMR;octet-align=1, GSM]
+# share-video:
+#- H264;profile-level-id=42900b;packetization-mode=1;framesize=176-144;framerate=15
+#- H263-2000;profile=0;level=45;framesize=176-144;framerate=15
+
+## The SIP listeners: UDP and TCP ("" turns SIP off), and TLS, which needs tls-cert.
+# sip: 127.0.0.1:5060
+# sip-tls:
+
+## Who may call: these networks, and others with a password, as in [alice:secret].
+# sip-trust: [127.0.0.0/8, "::1"]
+# sip-user:
+# sip-realm: sharecast
+
+## The URL that decides on calls other than announcements, and what happens if it
+## does not: a status to reject with, a URI to redirect to, or an asset to play.
+# sip-hook:
+# sip-hook-timeout: 2s
+# sip-fallback: "503"
+
+## Play announcements without answering.
+# sip-early-media: false
+
+## The session timer that our calls ask for, and the application that an HTML share is for.
+# sip-session-expires: 30m
+# html-iari: urn:urn-7:3gpp-application.ims.iari.rcs.ext.vce
 
 ## The MSRP listener, for TCP and TLS ("" turns MSRP off), and the body of each chunk (bytes).
 # msrp: 127.0.0.1:2855

@@ -78,6 +78,16 @@ func (a *admission) release(held *claim, announce func()) {
 	announce()
 }
 
+// spare is the bandwidth that no claim holds, and whether there is a limit.
+func (a *admission) spare() (bandwidth int64, limited bool) {
+	if a.limit.bandwidth == 0 {
+		return 0, false
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.limit.bandwidth - a.used.bandwidth, true
+}
+
 func (a *admission) drain() {
 	a.mu.Lock()
 	defer a.mu.Unlock()

@@ -57,6 +57,8 @@ type Config struct {
 	// OfferVideo and OfferAudio are the formats in our offers, best first. Each is
 	// a codec name, then fmtp parameters, framesize or framerate after semicolons.
 	OfferVideo, OfferAudio []string
+	// ShareVideo takes the place of OfferVideo in an RCS video share.
+	ShareVideo []string
 
 	// MSRP is the address of the MSRP listener, which takes TCP and TLS. Empty turns
 	// MSRP off. Default: "127.0.0.1:2855".
@@ -104,6 +106,10 @@ func DefaultConfig() Config {
 			"H263-2000;profile=0;level=30",
 			"H263-1998;CIF=1;QCIF=1;SQCIF=1",
 			"H263;CIF=1;QCIF=1;SQCIF=1",
+		},
+		ShareVideo: []string{
+			"H264;profile-level-id=42900b;packetization-mode=1;framesize=176-144;framerate=15",
+			"H263-2000;profile=0;level=45;framesize=176-144;framerate=15",
 		},
 		OfferAudio:    []string{"opus", "AMR-WB", "AMR-WB;octet-align=1", "G722", "PCMU", "PCMA", "AMR", "AMR;octet-align=1", "GSM"},
 		AnswerTimeout: time.Minute, IdleTimeout: 5 * time.Minute, ReceiverTimeout: 30 * time.Second,

@@ -1,6 +1,7 @@
 package mediaserver
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -55,25 +56,23 @@ func (s *Server) CreateSession(ctx context.Context, r SessionRequest) (Session, 
 	if err != nil {
 		return Session{}, err
 	}
-	create := func() (*session, error) { return s.create(ctx, &r, wanted) }
-	var c *session
-	if r.IdempotencyKey == "" {
-		c, err = create()
-	} else {
-		c, err = s.createOnce(ctx, &r, create)
-	}
+	c, err := s.createOnce(ctx, &r, "", func() (*session, error) { return s.create(ctx, &r, wanted, nil) })
 	if err != nil {
 		return Session{}, coded(err)
 	}
 	return c.describe(), nil
 }
 
-func (s *Server) createOnce(ctx context.Context, r *SessionRequest, create func() (*session, error)) (*session, error) {
+// createOnce honours the idempotency key. more is what else tells requests apart.
+func (s *Server) createOnce(ctx context.Context, r *SessionRequest, more string, create func() (*session, error)) (*session, error) {
+	if r.IdempotencyKey == "" {
+		return create()
+	}
 	text, err := json.Marshal(r)
 	if err != nil {
 		return nil, err
 	}
-	request := sha256.Sum256(text)
+	request := sha256.Sum256(append(text, more...))
 	for {
 		earlier, mine := s.sessions.begin(r.IdempotencyKey, request)
 		if mine {
@@ -95,18 +94,32 @@ func (s *Server) createOnce(ctx context.Context, r *SessionRequest, create func(
 	}
 }
 
-func (s *Server) create(ctx context.Context, r *SessionRequest, wanted []negotiate.Kind) (_ *session, err error) {
+// NewSessionID makes up an id, for a caller that needs it before its [Leg] opens.
+func (s *Server) NewSessionID() string {
+	return s.config.Node + "-" + strings.ToLower(rand.Text()[:20])
+}
+
+// create opens a session. leg is nil unless it is a call's.
+func (s *Server) create(ctx context.Context, r *SessionRequest, wanted []negotiate.Kind, leg *Leg) (_ *session, err error) {
 	var agreement *negotiate.Agreement
 	if r.Offer != "" {
-		if agreement, err = s.policy.Accept(r.Offer, nil); err != nil {
+		if agreement, err = leg.narrowed(s, nil, func(p *negotiate.Policy) (*negotiate.Agreement, error) { return p.Accept(r.Offer, nil) }); err != nil {
 			return nil, err
 		}
 		wanted = agreement.Kinds()
 	}
 	c := &session{
-		server: s, id: s.config.Node + "-" + strings.ToLower(rand.Text()[:20]), tag: r.Tag, key: r.IdempotencyKey,
+		server: s, id: s.NewSessionID(), leg: leg, tag: r.Tag, key: r.IdempotencyKey,
 		firstEvent:  s.events.position(),
 		liveSession: &liveSession{local: negotiate.Local{ID: mathrand.Uint64N(1 << 53), CNAME: rand.Text()[:16]}}, // RFC 7022
+	}
+	policy := s.policy
+	if leg != nil {
+		leg.session, c.id, c.waiting = c, cmp.Or(leg.id, c.id), true
+		if leg.videoShare && len(s.config.ShareVideo) > 0 {
+			policy = new(*policy)
+			policy.Formats = s.share
+		}
 	}
 	if c.playlist, c.local.File, err = s.firstPlay(ctx, r.Play, wanted, agreement); err != nil {
 		return nil, err
@@ -122,7 +135,7 @@ func (s *Server) create(ctx context.Context, r *SessionRequest, wanted []negotia
 	s.config.Log.Debug("session created", "session", c.id, "tag", c.tag)
 	if agreement == nil {
 		c.local.Version++
-		c.offer = s.policy.Offer(wanted, c.local)
+		c.offer = policy.Offer(wanted, c.local)
 		c.localSDP = c.offer.SDP
 		return c, nil
 	}

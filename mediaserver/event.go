@@ -45,6 +45,11 @@ const (
 	ReasonIdle         Reason = "idle"
 	ReasonReceiverGone Reason = "receiver_gone"
 	ReasonShutdown     Reason = "shutdown"
+	// A call also ends for these, and for ReasonCompleted and ReasonFailed.
+	ReasonHangup    Reason = "hangup"
+	ReasonCancelled Reason = "cancelled"
+	ReasonRejected  Reason = "rejected"
+	ReasonTimeout   Reason = "timeout"
 )
 
 // An Event is something that happened. Which fields are set depends on its type.
@@ -67,4 +72,5 @@ type Event struct {
 	Transfer *players.Transfer // EventTransferProgress, and EventPlayFinished on MSRP
 	Message  *Message          // EventMessageReceived
 	Media    []Media           // EventSessionEnded: the final statistics
+	Call     *Call             // EventSessionReady and EventSessionEnded, of a call
 }

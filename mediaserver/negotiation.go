@@ -10,36 +10,57 @@ import (
 	"sharecast/players"
 )
 
+var errSignalled = refuse(CodeWrongState, "the session is a SIP call, so its offers and answers come by SIP")
+
 // Answer completes an offer that the server made.
 func (s *Server) Answer(id, answer string) (Session, error) {
 	return s.command(id, func(c *session) error {
-		if c.offer == nil {
-			return refuse(CodeWrongState, "the session has no offer that awaits an answer; renegotiate with a new offer")
+		if c.leg != nil {
+			return errSignalled
 		}
-		agreement, err := c.offer.Accept(answer)
-		if err != nil {
-			return err
-		}
-		if err := c.reserve(agreement.Kinds(), agreement); err != nil {
-			return err
-		}
-		if m := agreement.MSRP; m != nil && c.playlist != nil && c.playlist.parcels != nil && c.local.File != nil {
-			c.playlist.failure = c.playlist.limit(m.Messaging.File) // the receiver may have a part already
-		}
-		c.begin(agreement, answer)
-		return nil
+		return c.takeAnswer(answer)
 	})
+}
+
+func (c *session) takeAnswer(answer string) error {
+	offer := c.offer
+	if offer == nil {
+		return refuse(CodeWrongState, "the session has no offer that awaits an answer; renegotiate with a new offer")
+	}
+	agreement, err := c.leg.narrowed(c.server, c.agreement, func(p *negotiate.Policy) (*negotiate.Agreement, error) { return p.AcceptAnswer(offer, answer) })
+	if err != nil {
+		return err
+	}
+	if err := c.reserve(agreement.Kinds(), agreement); err != nil {
+		return err
+	}
+	if c.agreement != nil && !c.waiting {
+		c.change(agreement, answer)
+		return nil
+	}
+	if m := agreement.MSRP; m != nil && c.playlist != nil && c.playlist.parcels != nil && c.local.File != nil {
+		c.playlist.failure = c.playlist.limit(m.Messaging.File) // the receiver may have a part already
+	}
+	c.begin(agreement, answer)
+	return nil
 }
 
 // Renegotiate takes a new offer from the peer: hold, a new address, a new codec.
 // A play goes on from where it is. If the offer is refused, the old terms stand.
 // An offer that pulls a file starts that as a new play.
 func (s *Server) Renegotiate(ctx context.Context, id, offer string) (Session, error) {
+	if c, err := s.sessions.find(id); err == nil && c.leg != nil {
+		return Session{}, errSignalled
+	}
+	return s.renegotiate(ctx, id, offer, nil)
+}
+
+func (s *Server) renegotiate(ctx context.Context, id, offer string, leg *Leg) (Session, error) {
 	before, err := s.agreementOf(id)
 	if err != nil {
 		return Session{}, err
 	}
-	agreement, err := s.policy.Accept(offer, before)
+	agreement, err := leg.narrowed(s, before, func(p *negotiate.Policy) (*negotiate.Agreement, error) { return p.Accept(offer, before) })
 	if err != nil {
 		return Session{}, coded(err)
 	}
@@ -59,19 +80,27 @@ func (s *Server) Renegotiate(ctx context.Context, id, offer string) (Session, er
 			c.local.File = file
 		}
 		c.writeAnswer(agreement)
-		var items []players.Item
-		if c.player.Status().Playing && !agreement.SameEncoding(c.agreement) {
-			if err := c.playlist.check(agreement.Kinds()); err != nil {
-				c.player.End(players.Failed, err)
-			} else {
-				items = c.playlist.items(agreement)
-			}
+		if c.change(agreement, offer); pull == nil {
+			return nil
+		} else if c.waiting {
+			c.playlist = pull
+			return nil
 		}
-		if c.apply(agreement, offer, items); pull != nil {
-			return c.start(pull)
-		}
-		return nil
+		return c.start(pull)
 	})
+}
+
+// change moves the session, and what it is playing, to new terms.
+func (c *session) change(a *negotiate.Agreement, remoteSDP string) {
+	var items []players.Item
+	if c.player.Status().Playing && !a.SameEncoding(c.agreement) {
+		if err := c.playlist.check(a.Kinds()); err != nil {
+			c.player.End(players.Failed, err)
+		} else {
+			items = c.playlist.items(a)
+		}
+	}
+	c.apply(a, remoteSDP, items)
 }
 
 // agreementOf returns a session's terms, for work that is too slow to do under its lock.
@@ -84,7 +113,9 @@ func (s *Server) agreementOf(id string) (a *negotiate.Agreement, err error) {
 }
 
 func (c *session) needAgreement() error {
-	if c.agreement == nil {
+	if c.agreement == nil && c.leg != nil {
+		return errWaiting
+	} else if c.agreement == nil {
 		return refuse(CodeWrongState, "the session's offer has no answer yet; send that first")
 	}
 	return nil
@@ -159,10 +190,16 @@ func (c *session) writeAnswer(a *negotiate.Agreement) {
 	}
 }
 
-// begin brings the media path up, and starts the play that was waiting for it.
+// begin brings the media path up. A call is not ready before [Leg.Start].
 func (c *session) begin(a *negotiate.Agreement, remoteSDP string) {
-	c.apply(a, remoteSDP, nil)
-	c.publish(Event{Type: EventSessionReady})
+	if c.apply(a, remoteSDP, nil); !c.waiting {
+		c.ready()
+	}
+}
+
+// ready starts the play that was waiting for the media path.
+func (c *session) ready() {
+	c.publish(Event{Type: EventSessionReady, Call: c.leg.describe()})
 	if c.playlist == nil {
 		return
 	}
@@ -185,7 +222,9 @@ func (c *session) apply(a *negotiate.Agreement, remoteSDP string, items []player
 	if err := c.player.Configure(stream(negotiate.Video), stream(negotiate.Audio), items); err != nil {
 		c.server.config.Log.Error("a stream is not fully set up", "session", c.id, "error", err)
 	}
-	c.agreement, c.offer, c.remoteSDP = a, nil, remoteSDP
+	if c.agreement, c.remoteSDP = a, remoteSDP; !c.waiting { // else another fork may answer
+		c.offer = nil
+	}
 	c.keepLinks(a.Kinds())
 	if c.channel != nil {
 		c.channel.join(&a.MSRP.Messaging)

@@ -192,6 +192,9 @@ func (c *session) start(list *playlist) error {
 }
 
 func (c *session) canStart(list *playlist) error {
+	if c.waiting {
+		return errWaiting
+	}
 	if list.parcels == nil {
 		return list.check(c.agreement.Kinds())
 	}

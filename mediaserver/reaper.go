@@ -47,7 +47,7 @@ func (s *Server) reap(now time.Time) {
 // abandoned says why c should end, if it should.
 func (c *session) abandoned(now time.Time) (reason Reason, detail string) {
 	config := &c.server.config
-	if c.final != nil {
+	if c.final != nil || c.waiting { // the signalling has time-outs of its own
 		return "", ""
 	}
 	if c.agreement == nil {

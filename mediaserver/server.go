@@ -17,6 +17,7 @@ import (
 type Server struct {
 	config    Config
 	policy    *negotiate.Policy
+	share     negotiate.Formats // of a video share
 	cache     *cache.Cache
 	library   *assets.Library
 	network   *players.Network
@@ -49,6 +50,9 @@ func (s *Server) open() (err error) {
 	c := &s.config
 	s.closers = append(s.closers, s.events.close)
 	if s.policy, err = c.policy(); err != nil {
+		return err
+	}
+	if s.share, err = negotiate.ParseFormats(c.ShareVideo, c.OfferAudio); err != nil {
 		return err
 	}
 	s.network, err = players.NewNetwork(players.NetworkConfig{

@@ -16,7 +16,8 @@ type State string
 
 // The states.
 const (
-	StateOffered State = "offered" // our offer awaits its answer
+	StateOffered State = "offered" // our offer awaits its answer, or a caller's confirmation
+	StateDialing State = "dialing"
 	StateReady   State = "ready"
 	StatePlaying State = "playing"
 	StatePaused  State = "paused" // by a command, by hold, or by the receiver
@@ -32,6 +33,7 @@ type Session struct {
 	LocalSDP  string
 	RemoteSDP string
 	Media     []Media
+	Call      *Call     // nil unless it is a call's
 	Play      *Progress // nil unless playing or paused
 	// Warnings say why streams of the peer's were refused, and what a page lacks.
 	Warnings  []string
@@ -73,6 +75,7 @@ type session struct {
 	number     uint64
 	created    time.Time
 	firstEvent uint64
+	leg        *Leg // nil unless it is a call's
 
 	forgetAt time.Time // under the registry's lock
 
@@ -93,6 +96,7 @@ type liveSession struct {
 	playlist  *playlist // the last to be started, or the one that waits for the answer
 	plays     int
 	commanded time.Time
+	waiting   bool // for its call to be set up
 }
 
 func (c *session) describe() Session {
@@ -110,8 +114,10 @@ func (c *session) describeLocked() Session {
 
 func (c *session) describeWith(status players.Status) Session {
 	d := Session{ID: c.id, State: StateReady, Tag: c.tag, Created: c.created, LocalSDP: c.localSDP, RemoteSDP: c.remoteSDP}
-	switch {
-	case c.agreement == nil:
+	switch d.Call = c.leg.describe(); {
+	case c.waiting && d.Call.Outgoing:
+		d.State = StateDialing
+	case c.waiting, c.agreement == nil:
 		d.State = StateOffered
 	case status.Paused:
 		d.State = StatePaused
@@ -170,6 +176,9 @@ func (c *session) describeChannel(d *Session) {
 func (c *session) publish(e Event) {
 	e.Session, e.Tag = c.id, c.tag
 	c.server.events.publish(e)
+	if c.leg != nil && e.Type == EventPlayFinished {
+		c.leg.notify(e)
+	}
 }
 
 var finishReasons = map[players.EventKind]Reason{
@@ -226,8 +235,10 @@ func (c *session) endLocked(reason Reason, detail string) {
 	c.server.sessions.retire(c, time.Now())
 	c.keepLinks(nil)
 	c.server.admission.release(&c.claim, func() {
-		c.publish(Event{Type: EventSessionEnded, Reason: reason, Detail: detail, Media: final.Media})
+		c.publish(Event{Type: EventSessionEnded, Reason: reason, Detail: detail, Media: final.Media, Call: final.Call})
 	})
 	c.server.config.Log.Debug("session ended", "session", c.id, "reason", reason, "detail", detail)
-	c.final, c.liveSession = &final, nil
+	if c.final, c.liveSession = &final, nil; c.leg != nil {
+		close(c.leg.done)
+	}
 }

@@ -19,11 +19,12 @@ func TestPrograms(t *testing.T) {
 	if text, err := exec.CommandContext(t.Context(), "go", "build", "-o", bin, "../cmd/...").CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, text)
 	}
-	api, stop, err := bench.StartServer(t.Context(), filepath.Join(bin, "mediaserver"), "../samples")
+	server, stop, err := bench.StartServer(t.Context(), filepath.Join(bin, "mediaserver"), "../samples")
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer stop()
+	api := server.API
 	run := func(line, want string, succeeds bool) string {
 		t.Helper()
 		args := strings.Fields(line)
@@ -36,6 +37,7 @@ func TestPrograms(t *testing.T) {
 		return string(text)
 	}
 
+	run("mediabench video --sip --sip-addr "+server.SIP+" --shares 5 --ramp 100ms --duration 500ms --asset ads/travel.mp4 --size 176x144 --server "+api.URL, "5 of H264", true)
 	for file, codec := range map[string]string{"a.mp4": "h264", "a.3gp": "h263", "a.mkv": "h263-1998", "a.h264": "h264-mode0"} {
 		path := filepath.Join(out, file)
 		run("mediabench receive --asset ads/travel.mp4 --size 176x144 --duration 1s --codec "+codec+" --out "+path, "30 of 30 decoded", true)
@@ -67,5 +69,5 @@ func TestPrograms(t *testing.T) {
 	run("mediaserver stop --end "+id, "ended", true)
 	run("mediaserver events --session "+id, "ads/pizza.jpg stopped", true)
 	run("mediaserver serve --http 0.0.0.0:0", "set --token", false)
-	run("mediaserver serve --http 127.0.0.1:0 --msrp= --assets "+out+"/none", "--assets", false)
+	run("mediaserver serve --http 127.0.0.1:0 --sip= --msrp= --assets "+out+"/none", "--assets", false)
 }

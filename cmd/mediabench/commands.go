@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"path/filepath"
@@ -41,6 +42,8 @@ type videoCommand struct {
 	PLI      fraction      `placeholder:"5%" help:"The part of the shares that ask for a key frame each second."`
 	Seed     uint64        `default:"1" help:"Chooses the shares that ask."`
 	Floor    bool          `help:"Also measure the cost with an unread sink, beside the bare send loop."`
+	SIP      bool          `help:"Start each share with an INVITE, and end it with a BYE."`
+	SIPAddr  string        `default:"127.0.0.1:5060" placeholder:"ADDR" help:"The SIP address of --server (${default})."`
 	targetFlags
 	output
 }
@@ -52,9 +55,13 @@ func (c *videoCommand) Run(ctx context.Context) error {
 	if c.Ramp < 0 || c.Ramp > maxRun {
 		return errors.New("--ramp must be from 0s to 24h")
 	}
-	return c.with(ctx, func(api *client.Client, share bench.Share) error {
-		return c.print(bench.Video(ctx, api, bench.VideoOptions{
-			Share: share, Shares: c.Shares, Ramp: c.Ramp, Duration: c.Duration, PLI: float64(c.PLI), Seed: c.Seed, Floor: c.Floor,
+	return c.with(ctx, func(server *bench.Server, share bench.Share) error {
+		sip := ""
+		if c.SIP {
+			sip = cmp.Or(server.SIP, c.SIPAddr)
+		}
+		return c.print(bench.Video(ctx, server.API, bench.VideoOptions{
+			Share: share, Shares: c.Shares, Ramp: c.Ramp, Duration: c.Duration, PLI: float64(c.PLI), Seed: c.Seed, Floor: c.Floor, SIP: sip,
 		}))
 	})
 }
@@ -77,8 +84,8 @@ func (c *adaptCommand) Run(ctx context.Context) error {
 	if c.Duration < time.Second || c.Duration > time.Hour || c.RTT < 0 || c.RTT > 10*time.Second {
 		return errors.New("--duration must be from 1s to 1h, and --rtt from 0s to 10s")
 	}
-	return c.with(ctx, func(api *client.Client, share bench.Share) error {
-		return c.print(bench.Receive(ctx, api, bench.ReceiveOptions{
+	return c.with(ctx, func(server *bench.Server, share bench.Share) error {
+		return c.print(bench.Receive(ctx, server.API, bench.ReceiveOptions{
 			Share: share, Out: c.Out, Loop: true, MaxDuration: c.Duration,
 			Loss: float64(c.Loss), RoundTrip: c.RTT, Capacity: c.Capacity.steps, Seed: c.Seed,
 			NACK: c.NACK, TMMBR: c.TMMBR, PLIEvery: c.PLIEvery,
@@ -103,8 +110,8 @@ func (c *msrpCommand) Run(ctx context.Context) error {
 	if err := checkRun(c.Sessions, c.Duration); err != nil {
 		return err
 	}
-	return withServer(ctx, &client.Client{URL: c.Server, Token: c.Token}, "", func(api *client.Client) error {
-		return c.print(bench.MSRP(ctx, api, bench.MSRPOptions{IP: c.IP, LargeSize: int64(c.Large) * 1e6, Workers: int(c.Workers), Duration: c.Duration, Sessions: c.Sessions}))
+	return withServer(ctx, &client.Client{URL: c.Server, Token: c.Token}, "", func(server *bench.Server) error {
+		return c.print(bench.MSRP(ctx, server.API, bench.MSRPOptions{IP: c.IP, LargeSize: int64(c.Large) * 1e6, Workers: int(c.Workers), Duration: c.Duration, Sessions: c.Sessions}))
 	})
 }
 

@@ -45,39 +45,39 @@ type targetFlags struct {
 }
 
 // with calls run with a server that has the asset.
-func (f *targetFlags) with(ctx context.Context, run func(*client.Client, bench.Share) error) error {
+func (f *targetFlags) with(ctx context.Context, run func(*bench.Server, bench.Share) error) error {
 	assets := ""
 	if f.Asset != "" {
 		assets = "samples"
 	}
-	return withServer(ctx, &client.Client{URL: f.Server, Token: f.Token}, assets, func(api *client.Client) error {
+	return withServer(ctx, &client.Client{URL: f.Server, Token: f.Token}, assets, func(server *bench.Server) error {
 		if f.Asset != "" {
-			return run(api, f.share(f.Asset))
+			return run(server, f.share(f.Asset))
 		}
-		name, remove, err := bench.UploadReference(ctx, api)
+		name, remove, err := bench.UploadReference(ctx, server.API)
 		if err != nil {
 			return err
 		}
 		defer remove()
-		return run(api, f.share(name))
+		return run(server, f.share(name))
 	})
 }
 
 // withServer calls run with api, or if that has no URL, with a server that it starts.
-func withServer(ctx context.Context, api *client.Client, assets string, run func(*client.Client) error) error {
+func withServer(ctx context.Context, api *client.Client, assets string, run func(*bench.Server) error) error {
 	if api.URL != "" {
-		return run(api)
+		return run(&bench.Server{API: api})
 	}
 	self, err := os.Executable()
 	if err != nil {
 		return err
 	}
-	api, stop, err := bench.StartServer(ctx, filepath.Join(filepath.Dir(self), "mediaserver"), assets)
+	server, stop, err := bench.StartServer(ctx, filepath.Join(filepath.Dir(self), "mediaserver"), assets)
 	if err != nil {
 		return err
 	}
 	defer stop()
-	return run(api)
+	return run(server)
 }
 
 // explain adds the remedy to a failure to connect.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"sharecast/control/sipapi"
 	"sharecast/mediaserver"
 )
 
@@ -39,6 +40,9 @@ type settings struct {
 	RequireSRTP     bool          `help:"Refuse plain RTP, and offer SRTP."`
 	OfferVideo      []string      `default:"${offerVideo}" placeholder:"FORMAT" help:"The video formats in our offers, best first."`
 	OfferAudio      []string      `default:"${offerAudio}" placeholder:"FORMAT" help:"The audio formats in our offers, best first."`
+	ShareVideo      []string      `default:"${shareVideo}" placeholder:"FORMAT" help:"The video formats in an RCS video share that we offer."`
+
+	sipSettings
 
 	MSRP            string        `default:"${msrp}" placeholder:"ADDR" help:"The MSRP listener, for TCP and TLS; empty turns MSRP off (${default})."`
 	MSRPChunkSize   int           `default:"${chunkSize}" placeholder:"BYTES" help:"The body of each MSRP chunk (${default})."`
@@ -74,6 +78,8 @@ func defaults() kong.Vars {
 		"latchWindow":     d.LatchWindow.String(),
 		"offerVideo":      strings.Join(d.OfferVideo, ","),
 		"offerAudio":      strings.Join(d.OfferAudio, ","),
+		"shareVideo":      strings.Join(d.ShareVideo, ","),
+		"htmlIARI":        sipapi.DefaultHTMLIARI,
 		"msrp":            d.MSRP,
 		"chunkSize":       strconv.Itoa(d.MSRPChunkSize),
 		"maxMessageSize":  strconv.FormatInt(d.MaxMessageSize>>20, 10),
@@ -90,7 +96,7 @@ func (s *settings) config(log *slog.Logger, secured *tls.Config) mediaserver.Con
 		MediaIP: s.MediaIP, AdvertiseIP: s.AdvertiseIP, FirstPort: s.RTPPorts.first, LastPort: s.RTPPorts.last,
 		PacketSize: s.PacketSize, MaxVideoBitrate: int(s.MaxVideoBitrate) * 1000, VideoDSCP: int(s.VideoDSCP), AudioDSCP: int(s.AudioDSCP),
 		LatchWindow: s.LatchWindow, AllowNets: prefixes(s.AllowNet), DenyNets: prefixes(s.DenyNet), RequireSRTP: s.RequireSRTP,
-		OfferVideo: s.OfferVideo, OfferAudio: s.OfferAudio,
+		OfferVideo: s.OfferVideo, OfferAudio: s.OfferAudio, ShareVideo: s.ShareVideo,
 		MSRP: s.MSRP, MSRPChunkSize: s.MSRPChunkSize, RequireMSRPTLS: s.RequireMSRPTLS, TLS: secured,
 		MaxMessageSize: int64(s.MaxMessageSize) << 20, MessageLifetime: s.MessageLifetime,
 		MaxSessions: s.MaxSessions, MaxBandwidth: int64(s.MaxBandwidth) * 1000,

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"sharecast/control/httpapi"
+	"sharecast/control/sipapi"
 	"sharecast/mediaserver"
 )
 
@@ -36,8 +37,17 @@ func (c *serveCommand) Run(ctx context.Context) error {
 		return err
 	}
 	defer server.Close()
+	var sip *sipapi.Service
+	sipAddr := "off"
+	if c.SIP != "" {
+		if sip, err = c.listenSIP(server, log, secured); err != nil {
+			return err
+		}
+		defer sip.Close()
+		sipAddr = sip.Addr().String()
+	}
 	web := &http.Server{
-		Handler:           httpapi.New(server, httpapi.Options{Token: c.Token}),
+		Handler:           httpapi.New(server, httpapi.Options{Token: c.Token, SIP: sip}),
 		ReadHeaderTimeout: 10 * time.Second,
 		IdleTimeout:       2 * time.Minute,
 		MaxHeaderBytes:    64 << 10,
@@ -46,7 +56,7 @@ func (c *serveCommand) Run(ctx context.Context) error {
 	defer web.Close()
 	failed := make(chan error, 1)
 	go func() { failed <- web.Serve(listener) }()
-	log.Info("serving", "api", "http://"+listener.Addr().String(), "msrp", server.Status().MSRP, "assets", c.Assets, "max_sessions", server.Status().MaxSessions)
+	log.Info("serving", "api", "http://"+listener.Addr().String(), "sip", sipAddr, "msrp", server.Status().MSRP, "assets", c.Assets, "max_sessions", server.Status().MaxSessions)
 	select {
 	case err := <-failed:
 		return err
@@ -59,9 +69,12 @@ func (c *serveCommand) Run(ctx context.Context) error {
 	draining, cancel := context.WithTimeout(impatient, c.DrainTimeout)
 	defer cancel()
 	server.Shutdown(draining)
-	// Subscribers get a moment to read the last events.
+	// Subscribers get a moment to read the last events, and SIP peers to confirm our BYEs.
 	closing, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 	defer cancel()
+	if sip != nil {
+		sip.Shutdown(closing)
+	}
 	_ = web.Shutdown(closing) // the deferred Close cuts off the rest
 	return nil
 }

@@ -89,15 +89,19 @@ func call[Out any](ctx context.Context, c *Client, method, path string) (Out, er
 }
 
 func post[In any](ctx context.Context, c *Client, path, idempotencyKey string, in In) (Session, error) {
+	return exchange[Session](ctx, c, path, idempotencyKey, in)
+}
+
+func exchange[Out, In any](ctx context.Context, c *Client, path, idempotencyKey string, in In) (out Out, _ error) {
 	body, err := json.Marshal(in)
 	if err != nil {
-		return Session{}, err
+		return out, err
 	}
 	header := http.Header{"Content-Type": {"application/json"}}
 	if idempotencyKey != "" {
 		header.Set("Idempotency-Key", idempotencyKey)
 	}
-	return receive[Session](c.Do(ctx, http.MethodPost, path, header, bytes.NewReader(body))) //nolint:bodyclose // receive closes it
+	return receive[Out](c.Do(ctx, http.MethodPost, path, header, bytes.NewReader(body))) //nolint:bodyclose // receive closes it
 }
 
 func sessionPath(id string) string { return "/v1/sessions/" + url.PathEscape(id) }

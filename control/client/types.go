@@ -5,6 +5,7 @@ import "time"
 // The states of a session.
 const (
 	StateOffered = "offered"
+	StateDialing = "dialing"
 	StateReady   = "ready"
 	StatePlaying = "playing"
 	StatePaused  = "paused"
@@ -41,10 +42,12 @@ const (
 	ReasonFailed    = "failed"
 )
 
-// A SessionRequest creates a session. It has exactly one of Offer and Media.
+// A SessionRequest creates a session. It has exactly one of Offer, Media and Dial,
+// except that a plain call may have Media too.
 type SessionRequest struct {
 	Offer string   `json:"offer,omitempty" doc:"The peer's SDP offer. local_sdp is then the answer."`
 	Media []string `json:"media,omitempty" doc:"The streams to offer: any of video, audio and msrp. local_sdp is then our offer."`
+	Dial  *Dial    `json:"dial,omitempty" doc:"Call a handset by SIP."`
 	Play  *Play    `json:"play,omitempty" doc:"Starts when the media path is up."`
 	Tag   string   `json:"tag,omitempty" doc:"Free text of up to 256 bytes, echoed in every event."`
 	// IdempotencyKey makes it safe to repeat the request.
@@ -83,7 +86,7 @@ type SeekRequest struct {
 // A Session is one receiver.
 type Session struct {
 	ID        string    `json:"id"`
-	State     string    `json:"state" doc:"offered, ready, playing, paused or ended."`
+	State     string    `json:"state" doc:"offered, dialing, ready, playing, paused or ended."`
 	Tag       string    `json:"tag"`
 	Created   time.Time `json:"created"`
 	LocalSDP  string    `json:"local_sdp"`
@@ -91,6 +94,7 @@ type Session struct {
 	Media     []Media   `json:"media"`
 	Stats     Stats     `json:"stats" doc:"Counts are summed over the streams; measurements are of the worst."`
 	Play      *Progress `json:"play,omitempty"`
+	SIP       *Call     `json:"sip,omitempty"`
 	Warnings  []string  `json:"warnings,omitempty" doc:"Why streams of the peer's were refused, and what a page lacks."`
 	EndReason string    `json:"end_reason,omitempty"`
 	EndDetail string    `json:"end_detail,omitempty"`
@@ -225,8 +229,10 @@ type EventData struct {
 	Encoding
 	Transfer
 	Message
-	Stats *Stats  `json:"stats,omitempty"`
-	Media []Media `json:"media,omitempty"`
+	SIP       *Call   `json:"sip,omitempty"`
+	SIPStatus int     `json:"sip_status,omitempty" doc:"The response that refused the call."`
+	Stats     *Stats  `json:"stats,omitempty"`
+	Media     []Media `json:"media,omitempty"`
 }
 
 // A Problem is an error from the server (RFC 9457).

@@ -9,6 +9,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
+	"sharecast/control/sipapi"
 	"sharecast/mediaserver"
 )
 
@@ -17,11 +18,14 @@ type Options struct {
 	// Token, if not empty, must be the bearer token of every request but those
 	// for health.
 	Token string
+	// SIP, if not nil, places the calls that requests ask for.
+	SIP *sipapi.Service
 }
 
 type api struct {
 	server *mediaserver.Server
 	routes huma.API
+	sip    *sipapi.Service // nil if SIP is off
 }
 
 // New returns the API's handler.
@@ -35,9 +39,10 @@ func New(server *mediaserver.Server, options Options) http.Handler {
 	config.Security = []map[string][]string{{"token": {}}, {}}
 
 	mux := http.NewServeMux()
-	a := &api{server, humago.New(wildcardMux{mux}, config)}
+	a := &api{server, humago.New(wildcardMux{mux}, config), options.SIP}
 	a.addSessions()
 	a.addCommands()
+	a.addCapabilities()
 	a.addAssets()
 	a.addMessages()
 	a.addEvents()

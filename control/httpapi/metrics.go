@@ -8,12 +8,13 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"sharecast/control/sipapi"
 	"sharecast/mediaserver"
 )
 
 func (a *api) addMetrics(mux *http.ServeMux) {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(statusCollector{a.server}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(statusCollector{a.server, a.sip}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	op := operation(http.MethodGet, "/metrics", "metrics", "Read metrics, for Prometheus")
 	op.Responses = map[string]*huma.Response{"200": {Description: "OK", Content: map[string]*huma.MediaType{"text/plain": {}}}}
 	a.routes.OpenAPI().AddOperation(&op)
@@ -22,7 +23,10 @@ func (a *api) addMetrics(mux *http.ServeMux) {
 
 // A statusCollector reads the server's own counts at each scrape, so the send
 // path knows nothing of Prometheus.
-type statusCollector struct{ server *mediaserver.Server }
+type statusCollector struct {
+	server *mediaserver.Server
+	sip    *sipapi.Service
+}
 
 func (c statusCollector) Describe(out chan<- *prometheus.Desc) { prometheus.DescribeByCollect(c, out) }
 
@@ -45,4 +49,12 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	counter("bridge_hits_total", s.BridgeHits, "Bridges that were already made, or being made.")
 	counter("bridge_misses_total", s.BridgeMisses, "Bridges encoded.")
 	counter("bridge_waits_total", s.BridgeWaits, "Times that a share went on without a bridge, because the encoders were busy.")
+	if c.sip != nil {
+		n := c.sip.Counts()
+		gauge("sip_calls", int64(n.Calls), "SIP calls that have not ended.")
+		gauge("sip_transactions", int64(n.Transactions), "SIP transactions that are remembered.")
+		counter("sip_malformed_total", n.Malformed, "SIP messages that got 400, or were dropped.")
+		counter("sip_untrusted_total", n.Refused, "SIP requests that got 401 or 403.")
+		counter("sip_hook_failures_total", n.HookFailures, "Calls that got the fallback, because the hook gave no decision.")
+	}
 }

@@ -107,7 +107,3 @@ func problemFor(err error) error {
 	}
 	return p
 }
-
-func invalid(detail string) error {
-	return &mediaserver.Error{Code: mediaserver.CodeInvalidRequest, Detail: detail}
-}

@@ -8,8 +8,8 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"sharecast/control/client"
+	"sharecast/control/internal/wire"
 	"sharecast/mediaserver"
-	"sharecast/msrp"
 )
 
 type sessionID struct {
@@ -35,7 +35,7 @@ type createResponse struct {
 type listRequest struct {
 	Cursor string `query:"cursor" doc:"The next of the page before."`
 	Limit  int    `query:"limit" minimum:"1" maximum:"10000" default:"1000"`
-	State  string `query:"state" enum:"offered,ready,playing,paused,ended" doc:"Without it, ended sessions are left out."`
+	State  string `query:"state" enum:"offered,dialing,ready,playing,paused,ended" doc:"Without it, ended sessions are left out."`
 	Tag    string `query:"tag"`
 }
 
@@ -66,13 +66,22 @@ func (a *api) addSessions() {
 func (a *api) createSession(ctx context.Context, in *createRequest) (*createResponse, error) {
 	request := mediaserver.SessionRequest{Offer: in.Body.Offer, Media: in.Body.Media, Tag: in.Body.Tag, IdempotencyKey: in.IdempotencyKey}
 	if in.Body.Play != nil {
-		play, err := corePlay(*in.Body.Play)
+		play, err := wire.Play(*in.Body.Play)
 		if err != nil {
 			return nil, err
 		}
 		request.Play = &play
 	}
-	s, err := a.server.CreateSession(ctx, request)
+	var s mediaserver.Session
+	var err error
+	switch {
+	case in.Body.Dial == nil:
+		s, err = a.server.CreateSession(ctx, request)
+	case a.sip == nil:
+		err = errNoSIP
+	default:
+		s, err = a.sip.Dial(ctx, request, *in.Body.Dial)
+	}
 	return &createResponse{"/v1/sessions/" + s.ID, wireSession(s)}, err
 }
 
@@ -91,7 +100,7 @@ func (a *api) addCommands() {
 		})
 	route(a, command("play", "Play, in place of what is playing"),
 		func(ctx context.Context, in *sessionCommand[client.Play]) (*body[client.Session], error) {
-			play, err := corePlay(in.Body)
+			play, err := wire.Play(in.Body)
 			if err != nil {
 				return nil, err
 			}
@@ -99,7 +108,7 @@ func (a *api) addCommands() {
 		})
 	route(a, command("seek", "Move the play to a position"),
 		func(_ context.Context, in *sessionCommand[client.SeekRequest]) (*body[client.Session], error) {
-			return reply(a.server.SeekTo(in.ID, milliseconds(in.Body.PositionMS)))
+			return reply(a.server.SeekTo(in.ID, time.Duration(in.Body.PositionMS)*time.Millisecond))
 		})
 	plain := func(name, summary string, do func(id string) (mediaserver.Session, error)) {
 		route(a, command(name, summary), func(_ context.Context, in *sessionID) (*body[client.Session], error) {
@@ -109,23 +118,4 @@ func (a *api) addCommands() {
 	plain("pause", "Hold the play where it is", a.server.Pause)
 	plain("resume", "Go on with a paused play", a.server.Resume)
 	plain("stop", "End the play, and keep the session", a.server.Stop)
-}
-
-func milliseconds(n int64) time.Duration { return time.Duration(n) * time.Millisecond }
-
-func corePlay(p client.Play) (mediaserver.Play, error) {
-	play := mediaserver.Play{
-		Assets: p.Assets, Loop: p.Loop, Start: milliseconds(p.StartMS), MaxDuration: milliseconds(p.MaxDurationMS),
-		Content: p.Content, ContentType: p.ContentType, StartByte: p.StartByte, SuccessReport: p.SuccessReport,
-	}
-	if p.FailureReport != "yes" {
-		play.FailureReport = msrp.FailureReport(p.FailureReport)
-	}
-	if p.Asset != "" && len(p.Assets) > 0 {
-		return play, invalid(`a play has "asset" or "assets", not both`)
-	}
-	if p.Asset != "" {
-		play.Assets = []string{p.Asset}
-	}
-	return play, nil
 }

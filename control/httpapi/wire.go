@@ -22,10 +22,21 @@ func wireSession(s mediaserver.Session) client.Session {
 	out := client.Session{
 		ID: s.ID, State: string(s.State), Tag: s.Tag, Created: s.Created.UTC(), LocalSDP: s.LocalSDP, RemoteSDP: s.RemoteSDP,
 		Media: convert(s.Media, wireMedia), Stats: wireStats(s.Media...),
-		Warnings: s.Warnings, EndReason: string(s.EndReason), EndDetail: s.EndDetail,
+		SIP: wireCall(s.Call), Warnings: s.Warnings, EndReason: string(s.EndReason), EndDetail: s.EndDetail,
 	}
 	if p := s.Play; p != nil {
 		out.Play = &client.Progress{Number: p.Number, Assets: p.Assets, PositionMS: p.Position.Milliseconds(), DurationMS: p.Length.Milliseconds(), Transfer: wireTransfer(p.Transfer)}
+	}
+	return out
+}
+
+func wireCall(c *mediaserver.Call) *client.Call {
+	if c == nil {
+		return nil
+	}
+	out := &client.Call{CallID: c.ID, From: c.From, To: c.To, Direction: "incoming"}
+	if c.Outgoing {
+		out.Direction = "outgoing"
 	}
 	return out
 }
@@ -106,6 +117,9 @@ func wireAsset(a mediaserver.Asset) client.Asset {
 func wireEvent(e *mediaserver.Event) client.Event {
 	data := client.EventData{Reason: string(e.Reason), Error: e.Detail, Play: e.Play, PlayedMS: e.Played.Milliseconds(), Digit: e.Digit}
 	data.Transfer, data.Message = wireTransfer(e.Transfer), wireMessage(e.Message)
+	if e.Call != nil {
+		data.SIP, data.SIPStatus = wireCall(e.Call), e.Call.Status
+	}
 	if len(e.Assets) > 0 {
 		data.Asset = e.Assets[0]
 	}

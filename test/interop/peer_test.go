@@ -49,8 +49,12 @@ func (p *program) String() string {
 // start runs a command line, which is split at spaces, for two minutes at most.
 func start(t *testing.T, line string, env ...string) *program {
 	t.Helper()
+	return startArgs(t, strings.Fields(line), env...)
+}
+
+func startArgs(t *testing.T, args []string, env ...string) *program {
+	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
-	args := strings.Fields(line)
 	p := &program{t: t, cmd: exec.CommandContext(ctx, args[0], args[1:]...)}
 	p.cmd.Stdout, p.cmd.Stderr, p.cmd.Env = p, p, append(os.Environ(), env...)
 	// A peer may have workers of its own, which go with it.
@@ -160,4 +164,10 @@ func (c *capture) dissect(t *testing.T, options string, fields ...string) []stri
 		t.Fatalf("tshark %s: %v", args, err)
 	}
 	return strings.Split(strings.TrimSuffix(string(out), "\n"), "\n")
+}
+
+// readIfThere returns a peer's file, which it may not have written.
+func readIfThere(path string) []byte {
+	data, _ := os.ReadFile(path)
+	return data
 }

@@ -52,6 +52,7 @@ func TestPage(t *testing.T) {
 		"<p>déjà été \x93":                                                        metaCharset + "<p>déjà été “",
 		"<meta charset=latin1>é":                                                  metaCharset + "é",
 		"<meta charset=utf-8>caf\xe9":                                             "<meta charset=utf-8>café",
+
 		"<meta http-equiv=Content-Type content='text/html; charset=gbk'>\xc4\xe3": metaCharset + "你",
 	} {
 		if got, missing, err := Page("ads/page.html", []byte(source), load); err != nil || missing != nil || opened(string(got)) != want {

@@ -43,6 +43,15 @@ type Policy struct {
 	CanEncode       func(clip.Format) bool
 	Formats         Formats // what we offer
 	MSRP            MSRPPolicy
+
+	bandwidth int // the most for one agreement, or 0
+}
+
+// Within returns a policy whose agreements need so many bits per second at most.
+func (p *Policy) Within(bandwidth int) *Policy {
+	narrow := *p
+	narrow.bandwidth = bandwidth
+	return &narrow
 }
 
 func (p *Policy) maxPayload() int { return p.PacketSize - players.PacketOverhead }
@@ -160,7 +169,7 @@ func (p *Policy) agree(text string, previous *Agreement, offer *Offer) (*Agreeme
 	for _, kind := range []Kind{MSRP, Audio, Video} {
 		for i := range sections {
 			s := &sections[i]
-			t := terms{kind, previous.Of(kind), offer.of(kind), allowanceOf(s.session.Bandwidth).less(a.Audio)}
+			t := terms{kind, previous.Of(kind), offer.of(kind), allowanceOf(s.session.Bandwidth).min(allowance{wire: p.bandwidth}).less(a.Audio)}
 			if !strings.EqualFold(s.media, kind.media()) || s.port == 0 || a.Of(kind) != nil || offer != nil && t.offered == nil {
 				continue
 			}

@@ -60,7 +60,7 @@ func (p *Policy) agreeMSRP(s *section, t terms) (*Media, *Error) {
 		return nil, refuse(Unsupported, "its protocol %.32s is not %s or %s", s.proto, protoMSRP, protoMSRPTLS)
 	case !agreed.Secure && p.MSRP.RequireTLS:
 		return nil, refuse(Unsupported, "the server requires %s", protoMSRPTLS)
-	case agreed.Secure && t.offered != nil && !p.MSRP.RequireTLS:
+	case agreed.Secure && t.offered != nil && !t.offered.secure:
 		return nil, refuse(Unsupported, "its protocol is not the %s that was offered", protoMSRP)
 	}
 	refusal := p.describePeer(agreed, s, t.offered != nil)

@@ -220,12 +220,12 @@ func TestOurOffer(t *testing.T) {
 		"m=video 5000 RTP/AVPF 99|a=acfg:1 t=1|a=rtpmap:99 H264/90000|a=fmtp:99 profile-level-id=42e01f;packetization-mode=1": "99 h264-mode1 176x144 15 fps 128 kbit/s",
 		"m=video 5000 RTP/AVP 96|a=framerate:10": "96 h264-mode0 176x144 10 fps 64 kbit/s",
 	} {
-		a, err := offer.Accept(describe(answer + "|m=audio 0 RTP/AVP 0"))
+		a, err := p.AcceptAnswer(offer, describe(answer+"|m=audio 0 RTP/AVP 0"))
 		if err != nil || a.Audio != nil || fmt.Sprint(a.Video.Stream.PayloadType, " ", top(a.Video)) != want || a.Video.Direction != sendOnly {
 			t.Errorf("%s: got %v, %v", answer, top(a.Video), err)
 		}
 	}
-	if _, err := offer.Accept(describe("m=video 0 RTP/AVP 96|m=audio 5002 RTP/AVP 8")); !strings.Contains(fmt.Sprint(err), "the server has [PCMU]") {
+	if _, err := p.AcceptAnswer(offer, describe("m=video 0 RTP/AVP 96|m=audio 5002 RTP/AVP 8")); !strings.Contains(fmt.Sprint(err), "the server has [PCMU]") {
 		t.Errorf("a codec that was not offered gave %v", err)
 	}
 	for _, bad := range []string{"VP9", "PCMU", "H264;packetization-mode=2", "H264;framesize=big"} {

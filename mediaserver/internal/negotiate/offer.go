@@ -9,6 +9,7 @@ import (
 	"github.com/pion/sdp/v3"
 
 	"sharecast/codecs/clip"
+	"sharecast/players"
 )
 
 // Formats are the codecs that our offers list, best first.
@@ -85,9 +86,8 @@ func parseFormat(text string, kind Kind, dynamic uint8) (codec, error) {
 
 // An Offer is a description of ours that awaits its answer.
 type Offer struct {
-	SDP    string
-	policy *Policy
-	media  []*offeredMedia
+	SDP   string
+	media []*offeredMedia
 }
 
 type offeredMedia struct {
@@ -95,15 +95,16 @@ type offeredMedia struct {
 	direction Direction
 	codecs    []codec
 	keys      []crypto
+	secure    bool // MSRP over TLS
 }
 
 // Offer writes an offer with one stream of each kind.
 func (p *Policy) Offer(kinds []Kind, local Local) *Offer {
-	o := &Offer{policy: p}
+	o := new(Offer)
 	var sections []*sdp.MediaDescription
 	for i, kind := range kinds {
 		var m *Media
-		offered := &offeredMedia{kind: kind}
+		offered := &offeredMedia{kind: kind, secure: p.MSRP.RequireTLS}
 		if kind == MSRP {
 			m = p.offerMSRP(local)
 		} else {
@@ -166,8 +167,53 @@ func (p *Policy) offerMedia(kind Kind, number int) (*offeredMedia, *Media) {
 	return o, m
 }
 
-// Accept decides on the answer to o.
-func (o *Offer) Accept(answer string) (*Agreement, error) { return o.policy.agree(answer, nil, o) }
+// Reoffer offers the streams and codecs of a again, off hold, for a peer that
+// asks for an offer within a session.
+func (p *Policy) Reoffer(a *Agreement, local Local) (*Offer, error) {
+	o, again := new(Offer), Agreement{lines: slices.Clone(a.lines)}
+	for i, l := range a.lines {
+		if l.accepted == nil {
+			continue
+		}
+		m := *l.accepted
+		m.attributes = slices.DeleteFunc(slices.Clone(m.attributes), func(a sdp.Attribute) bool { return a.Key == "acfg" })
+		if m.Kind != MSRP {
+			m.Direction = directionOf(true, m.Kind == Audio || m.Direction.receives())
+		}
+		again.lines[i].accepted = &m
+	}
+	o.SDP = p.Answer(&again, local)
+	sections, err := parse(o.SDP)
+	if err != nil {
+		return nil, err
+	}
+	for i, l := range again.lines {
+		if m := l.accepted; m != nil {
+			offered := &offeredMedia{kind: m.Kind, direction: m.Direction, codecs: sections[i].codecs(nil), secure: m.Messaging.Secure}
+			if key, ok := parseCrypto(first(sections[i].values("crypto"))); ok {
+				offered.keys = []crypto{key}
+			}
+			o.media = append(o.media, offered)
+		}
+	}
+	return o, nil
+}
+
+// Capabilities lists our formats with no ports, as a response to OPTIONS does (RFC 3264 §9).
+func (p *Policy) Capabilities() string {
+	plain, local := *p, Local{Video: new(players.Link), Audio: new(players.Link)}
+	plain.RequireSRTP = false // it has no use for keys
+	text := plain.Offer([]Kind{Video, Audio}, local).SDP
+	if p.MSRP.Addr.IsValid() {
+		text += "m=message 0 " + p.offerMSRP(local).Profile + " *\r\na=accept-types:*\r\n"
+	}
+	return text
+}
+
+// AcceptAnswer decides on the answer to an offer.
+func (p *Policy) AcceptAnswer(o *Offer, answer string) (*Agreement, error) {
+	return p.agree(answer, nil, o)
+}
 
 // of returns what o offers of a kind, or nil. o may be nil.
 func (o *Offer) of(kind Kind) *offeredMedia {

@@ -12,6 +12,7 @@ import (
 
 	"sharecast/control/client"
 	"sharecast/control/httpapi"
+	"sharecast/control/sipapi"
 	"sharecast/internal/mediatest"
 	"sharecast/mediaserver"
 )
@@ -23,12 +24,19 @@ const Token = "secret"
 type Server struct {
 	*client.Client
 	Core *mediaserver.Server
-	Dir  string // the asset folder
+	SIP  *sipapi.Service // nil unless it was asked for
+	Dir  string          // the asset folder
 	t    *testing.T
 }
 
 // Start runs a server until the test ends. adjust may be nil.
 func Start(t *testing.T, adjust func(*mediaserver.Config)) *Server {
+	t.Helper()
+	return StartSIP(t, adjust, nil)
+}
+
+// StartSIP is Start with SIP, unless adjustSIP is nil.
+func StartSIP(t *testing.T, adjust func(*mediaserver.Config), adjustSIP func(*sipapi.Config)) *Server {
 	t.Helper()
 	config := mediaserver.DefaultConfig()
 	config.Node, config.Assets, config.CacheDir, config.Log = "test", t.TempDir(), t.TempDir(), slog.New(slog.DiscardHandler)
@@ -40,9 +48,19 @@ func Start(t *testing.T, adjust func(*mediaserver.Config)) *Server {
 	if err != nil {
 		t.Fatal(err)
 	}
-	web := httptest.NewServer(httpapi.New(core, httpapi.Options{Token: Token}))
+	t.Cleanup(core.Close)
+	var sip *sipapi.Service
+	if adjustSIP != nil {
+		c := sipapi.Config{Addr: "127.0.0.1:0", Trusted: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}, Realm: "test", Log: config.Log}
+		adjustSIP(&c)
+		if sip, err = sipapi.Listen(core, c); err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(sip.Close)
+	}
+	web := httptest.NewServer(httpapi.New(core, httpapi.Options{Token: Token, SIP: sip}))
 	t.Cleanup(func() { core.Close(); web.Close() })
-	return &Server{&client.Client{URL: web.URL, Token: Token, HTTP: web.Client()}, core, config.Assets, t}
+	return &Server{&client.Client{URL: web.URL, Token: Token, HTTP: web.Client()}, core, sip, config.Assets, t}
 }
 
 // Add makes an asset from a lavfi graph, and returns its path.
@@ -121,6 +139,20 @@ func (s *Server) Await(id, eventType string) client.Event {
 func (s *Server) AwaitStats(id string, condition func(client.Stats) bool) {
 	s.t.Helper()
 	mediatest.Eventually(s.t, "the statistics", func() bool { return condition(s.Must(s.Session(s.t.Context(), id)).Stats) })
+}
+
+// Only waits for the first session, whether or not it has ended since.
+func (s *Server) Only() (id string) {
+	s.t.Helper()
+	mediatest.Eventually(s.t, "a session", func() bool {
+		for _, state := range []mediaserver.State{"", mediaserver.StateEnded} {
+			if page, _, _ := s.Core.Sessions(mediaserver.SessionQuery{State: state}); page != nil {
+				id = page[0].ID
+			}
+		}
+		return id != ""
+	})
+	return id
 }
 
 // Refused checks that a call failed with a status and a code.

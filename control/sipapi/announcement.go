@@ -1,0 +1,67 @@
+package sipapi
+
+import (
+	"math"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"sharecast/control/internal/wire"
+	"sharecast/mediaserver"
+)
+
+// maxAnnouncement is where "forever" ends, as RFC 4240 §3 asks.
+const maxAnnouncement = time.Hour
+
+// An intent is how a call is to be taken.
+type intent struct {
+	script
+	early bool
+	media []string // to offer, if the INVITE has no offer
+	tag   string
+}
+
+func isAnnouncement(uri string) bool {
+	_, rest, _ := strings.Cut(uri, ":")
+	user, _, found := strings.Cut(rest, "@")
+	return found && strings.EqualFold(user, "annc")
+}
+
+// parseAnnouncement reads a URI such as sip:annc@host;play=ad.mp4;repeat=2.
+func parseAnnouncement(uri string, early bool) (in intent, err error) {
+	in = intent{script: script{play: new(mediaserver.Play), limit: maxAnnouncement}, early: early}
+	for _, param := range strings.Split(uri, ";")[1:] {
+		key, value, _ := strings.Cut(param, "=")
+		if value, err = url.PathUnescape(value); err != nil {
+			return in, wire.Invalid("the URI parameter %.32q has a bad %% escape", key)
+		}
+		n, numberErr := strconv.ParseUint(value, 10, 31)
+		span := min(time.Duration(n)*time.Millisecond, maxAnnouncement)
+		switch key = strings.ToLower(key); {
+		case key == "play":
+			if path, isFile := strings.CutPrefix(value, "file:"); isFile {
+				value = strings.TrimLeft(path, "/")
+			}
+			in.play.Assets = []string{value}
+		case key == "early":
+			in.early = !strings.EqualFold(value, "no")
+		case key == "repeat" && strings.EqualFold(value, "forever"):
+			in.repeats = math.MaxInt
+		case key != "repeat" && key != "delay" && key != "duration":
+		case numberErr != nil:
+			return in, wire.Invalid("the URI parameter %s must be a whole number, not %.32q", key, value)
+		case key == "repeat":
+			in.repeats = max(int(n)-1, 0)
+		case key == "delay":
+			in.delay = span
+		case n > 0:
+			in.limit = span
+		}
+	}
+	if len(in.play.Assets) == 0 || in.play.Assets[0] == "" {
+		return in, wire.Invalid("an announcement needs a play parameter, as in sip:annc@host;play=NAME")
+	}
+	in.play.Loop = in.repeats == math.MaxInt && in.delay == 0
+	return in, nil
+}

@@ -1,0 +1,119 @@
+package sipapi
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"sharecast/control/client"
+	"sharecast/control/internal/wire"
+	"sharecast/control/sipua"
+	"sharecast/mediaserver"
+)
+
+const (
+	defaultRing    = time.Minute
+	optionsTimeout = 10 * time.Second
+)
+
+var errRingTimeout = errors.New("the call was not answered within its ring time-out")
+
+func targetOf(p *client.Peer, tags []string) sipua.Target {
+	t := sipua.Target{To: p.To, From: p.From, Route: p.Route, Username: p.Username, Password: p.Password, FeatureTags: tags}
+	if p.Proxy != "" {
+		t.Route = append([]string{p.Proxy}, p.Route...)
+	}
+	for _, h := range p.Headers {
+		t.Header = append(t.Header, sipua.Field(h))
+	}
+	if p.From != "" && t.Header.Get("P-Asserted-Identity") == "" {
+		t.Header = append(t.Header, sipua.Field{Name: "P-Asserted-Identity", Value: "<" + p.From + ">"})
+	}
+	return t
+}
+
+// Dial opens a session and calls a peer. It returns at once, with the session
+// dialing. r has no offer, and has media only for a plain call.
+func (s *Service) Dial(ctx context.Context, r mediaserver.SessionRequest, d client.Dial) (mediaserver.Session, error) {
+	tags := s.tagsOf(d.Service)
+	switch {
+	case r.Offer != "" || tags != nil && len(r.Media) > 0:
+		return mediaserver.Session{}, wire.Invalid(`"dial" goes without "offer", and with "media" only for a plain call`)
+	case d.Service == client.ServiceVideoShare:
+		r.Media = []string{"video"}
+	case tags != nil:
+		r.Media = []string{"msrp"}
+	case d.Service != "" && d.Service != client.ServiceCall:
+		return mediaserver.Session{}, wire.Invalid("the service is video-share, image-share, html-share or call, not %.32q", d.Service)
+	case len(r.Media) == 0:
+		r.Media = s.mediaFor(r.Play)
+	}
+	t := targetOf(&d.Peer, tags)
+	if t.Preconditions = d.Preconditions; tags != nil {
+		t.Header = append(t.Header, sipua.Field{Name: "Accept-Contact", Value: "*;" + strings.Join(tags, ";")})
+	}
+	call, err := s.agent.NewCall(t)
+	if err != nil {
+		return mediaserver.Session{}, wire.Invalid("%v", err)
+	}
+	leg, fresh, err := s.server.OpenLeg(ctx, mediaserver.LegRequest{
+		SessionRequest: r, VideoShare: d.Service == client.ServiceVideoShare, Signature: fmt.Sprintf("%#v", d),
+		Call: mediaserver.Call{ID: call.ID(), From: cmp.Or(d.From, "sip:"+s.Addr().String()), To: d.To, Outgoing: true},
+	})
+	if err != nil {
+		return mediaserver.Session{}, err
+	}
+	session := leg.Session()
+	if fresh {
+		l, ring := &link{s.server, leg, call, session.ID}, cmp.Or(time.Duration(d.RingTimeoutMS)*time.Millisecond, defaultRing)
+		s.dialing.Go(func() { l.dial(session.LocalSDP, ring, script{play: r.Play, keep: d.Keep}) })
+	}
+	return session, nil
+}
+
+func (l *link) dial(offer string, ring time.Duration, s script) {
+	defer l.call.Hangup()
+	ctx, cancel := context.WithTimeoutCause(context.Background(), ring, errRingTimeout)
+	go func() {
+		select {
+		case <-l.leg.Done():
+			cancel()
+		case <-ctx.Done():
+		}
+	}()
+	err := l.call.Dial(ctx, offer, l)
+	if cancel(); err != nil {
+		endWith(l.leg, err)
+	} else {
+		l.run(s)
+	}
+}
+
+// Capabilities asks a peer by OPTIONS what it can receive.
+func (s *Service) Capabilities(ctx context.Context, p client.Peer) (client.Capabilities, error) {
+	shares := []string{client.ServiceVideoShare, client.ServiceImageShare, client.ServiceHTMLShare}
+	t := targetOf(&p, slices.Concat(s.tagsOf(client.ServiceImageShare), s.tagsOf(client.ServiceHTMLShare)))
+	t.Header = append(t.Header, sipua.Field{Name: "Accept-Contact", Value: "*;" + tagVoice})
+	if err := t.Check(); err != nil {
+		return client.Capabilities{}, wire.Invalid("%v", err)
+	}
+	ctx, cancel := context.WithTimeout(ctx, optionsTimeout)
+	defer cancel()
+	r, err := s.agent.Options(ctx, t)
+	if errors.Is(err, context.DeadlineExceeded) {
+		r = &sipua.Response{Status: 408}
+	} else if err != nil {
+		return client.Capabilities{}, err
+	}
+	found := client.Capabilities{SIPStatus: r.Status, FeatureTags: append([]string{}, r.Header.FeatureTags()...), Media: mediaOf(r.SDP), SDP: r.SDP}
+	_, found.Reason, _ = strings.Cut(r.Error(), " ")
+	found.Services = slices.DeleteFunc(shares, func(service string) bool {
+		tags := s.tagsOf(service)
+		return r.Status >= 300 || !hasTag(found.FeatureTags, tags[len(tags)-1])
+	})
+	return found, nil
+}

@@ -1,0 +1,154 @@
+// Package sipapi is the SIP control of a [mediaserver.Server]: announcements,
+// calls that a web service decides on, and outgoing RCS shares. Each call is a
+// session of the server's.
+package sipapi
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"sync"
+	"time"
+
+	"sharecast/control/sipua"
+	"sharecast/mediaserver"
+)
+
+// Config sets up a [Service].
+type Config struct {
+	// Addr is where UDP and TCP listen. TLSAddr is where TLS does, if it is not empty.
+	Addr, TLSAddr string
+	// TLS has our certificate, and the roots for the peers that we connect to.
+	TLS *tls.Config
+	// Advertise is the address in Via and Contact. Default: that of Addr.
+	Advertise netip.Addr
+
+	// Trusted networks may call. Others need one of Passwords, which are by user name.
+	Trusted   []netip.Prefix
+	Realm     string
+	Passwords map[string]string
+
+	// Hook is the URL that decides on calls other than announcements. Without it they get 404.
+	Hook string
+	// HookTimeout defaults to 2 s.
+	HookTimeout time.Duration
+	// Fallback stands in for a hook that fails: a status to reject with, a URI to
+	// redirect to, or an asset to play. Default: "503".
+	Fallback string
+
+	// EarlyMedia plays announcements without answering, unless their URI says otherwise.
+	EarlyMedia bool
+	// SessionExpires is the session timer that our calls ask for. Default: 30 min.
+	// MinSessionExpires is the shortest that a peer may ask for. Default: 90 s.
+	SessionExpires, MinSessionExpires time.Duration
+	// HTMLIARI names the application of an HTML share. Default: [DefaultHTMLIARI].
+	HTMLIARI string
+
+	// Log is nil for [slog.Default].
+	Log *slog.Logger
+}
+
+// A Service makes and takes a server's calls.
+type Service struct {
+	config   Config
+	server   *mediaserver.Server
+	agent    *sipua.Agent
+	listened chan struct{} // closed once agent is set
+	hook     *hook         // nil if there is none
+	dialing  sync.WaitGroup
+}
+
+// Listen starts the service. The caller must close it.
+func Listen(server *mediaserver.Server, config Config) (_ *Service, err error) {
+	config.Log, config.HTMLIARI = cmp.Or(config.Log, slog.Default()), cmp.Or(config.HTMLIARI, DefaultHTMLIARI)
+	if !plainIARI.MatchString(config.HTMLIARI) {
+		return nil, fmt.Errorf("--html-iari must be like %s, not %q", DefaultHTMLIARI, config.HTMLIARI)
+	}
+	if config.TLSAddr != "" && (config.TLS == nil || len(config.TLS.Certificates) == 0) {
+		return nil, errors.New("--sip-tls needs a certificate; set --tls-cert and --tls-key")
+	}
+	s := &Service{config: config, server: server, listened: make(chan struct{})}
+	if config.Hook != "" {
+		if s.hook, err = newHook(&config); err != nil {
+			return nil, err
+		}
+	}
+	defer close(s.listened)
+	guard := &sipua.Guard{Trusted: config.Trusted, Realm: config.Realm, Passwords: config.Passwords}
+	s.agent, err = sipua.Listen(sipua.Config{
+		Addr: config.Addr, TLSAddr: config.TLSAddr, TLS: config.TLS, Advertise: config.Advertise, Name: "Sharecast",
+		Admit: guard.Admit, OnInvite: s.takeCall, OnOptions: s.takeOptions,
+		SessionExpires: config.SessionExpires, MinSessionExpires: config.MinSessionExpires,
+	})
+	if err != nil {
+		return nil, fmt.Errorf("%w; see --sip, --sip-tls and --advertise-ip", err)
+	}
+	return s, nil
+}
+
+// Addr is where peers reach the service over UDP and TCP.
+func (s *Service) Addr() netip.AddrPort { return s.agent.Addr() }
+
+// TLSAddr is where they reach it over TLS, or is zero.
+func (s *Service) TLSAddr() netip.AddrPort { return s.agent.TLSAddr() }
+
+// Counts are the service's load, and its faults since it started.
+type Counts struct {
+	sipua.Counts
+	HookFailures int64
+}
+
+// Counts returns the counts.
+func (s *Service) Counts() Counts {
+	n := Counts{Counts: s.agent.Counts()}
+	if s.hook != nil {
+		n.HookFailures = s.hook.failures.Load()
+	}
+	return n
+}
+
+// Shutdown hangs up every call, waits for the peers to confirm until ctx is done,
+// and then closes the service.
+func (s *Service) Shutdown(ctx context.Context) {
+	s.agent.Shutdown(ctx)
+	s.Close()
+}
+
+// Close ends the session of every call, with no word to its peer.
+func (s *Service) Close() {
+	s.agent.Close()
+	s.dialing.Wait()
+	if s.hook != nil {
+		s.hook.client.CloseIdleConnections()
+	}
+}
+
+// unavailable is nil if the server would take another session.
+func (s *Service) unavailable() *sipua.Response {
+	switch status := s.server.Status(); {
+	case status.Draining:
+		return refusalOf(&mediaserver.Error{Code: mediaserver.CodeDraining, Detail: "the server is shutting down"})
+	case status.Sessions >= status.MaxSessions:
+		return refusalOf(&mediaserver.Error{Code: mediaserver.CodeSessionLimit, Detail: "the server has its limit of sessions"})
+	default:
+		return nil
+	}
+}
+
+func (s *Service) takeOptions(*sipua.Request) *sipua.Response {
+	if refused := s.unavailable(); refused != nil {
+		return refused
+	}
+	if <-s.listened; s.agent == nil {
+		return &sipua.Response{Status: 503}
+	}
+	tags := []string{tagVoice}
+	if s.server.Status().MSRP.IsValid() {
+		tags = append(tags, iariTag(imageIARI), iariTag(s.config.HTMLIARI))
+	}
+	return &sipua.Response{Status: 200, Header: sipua.Header{s.agent.Contact(tags)}, SDP: s.server.Capabilities()}
+}

@@ -1,0 +1,141 @@
+package test
+
+import (
+	"bytes"
+	"errors"
+	"strings"
+	"testing"
+
+	"sharecast/control/client"
+	"sharecast/control/sipapi"
+	"sharecast/control/sipua"
+	"sharecast/internal/mediatest"
+	"sharecast/internal/rtptest"
+	"sharecast/mediaserver"
+	"sharecast/msrp"
+	"sharecast/msrp/msrptest"
+	"sharecast/test/internal/rig"
+)
+
+// sameSDP is a handset whose description never changes.
+type sameSDP string
+
+func (m sameSDP) Answer(string) (string, error) { return string(m), nil }
+func (m sameSDP) Offer() (string, error)        { return string(m), nil }
+func (sameSDP) Accept(string) error             { return nil }
+func (sameSDP) Info(string, []byte) bool        { return false }
+
+// phone starts an agent, whose calls wait for the test to answer them.
+func phone(t *testing.T, config sipua.Config) (*sipua.Agent, <-chan *sipua.Call) {
+	t.Helper()
+	calls := make(chan *sipua.Call, 4)
+	config.Addr, config.OnInvite = "127.0.0.1:0", func(c *sipua.Call) { calls <- c; <-c.Done() }
+	agent, err := sipua.Listen(config)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(agent.Close)
+	return agent, calls
+}
+
+func plainSIP(*sipapi.Config) {}
+
+func TestDialledFileShares(t *testing.T) {
+	s := rig.StartSIP(t, nil, plainSIP)
+	s.Add("a.png", "testsrc2=s=64x64", "-frames:v 1")
+	mediatest.Write(t, s.Dir+"/a.html", []byte("<p>Hello</p>"))
+	agent, calls := phone(t, sipua.Config{})
+	for service, want := range map[string]struct{ asset, iari string }{"image-share": {"a.png", "gsma-is"}, "html-share": {"a.html", "rcs.ext.vce"}} {
+		s.AwaitReady(want.asset)
+		request := client.SessionRequest{
+			Dial: &client.Dial{Peer: client.Peer{To: "sip:phone@" + agent.Addr().String()}, Service: service},
+			Play: &client.Play{Asset: want.asset}, IdempotencyKey: service,
+		}
+		session := s.Must(s.CreateSession(t.Context(), request))
+		if again := s.Must(s.CreateSession(t.Context(), request)); again.ID != session.ID || again.State != client.StateDialing {
+			t.Errorf("a repeat gave %+v", again)
+		}
+		request.Dial.Keep = true
+		_, err := s.CreateSession(t.Context(), request)
+		rig.Refused(t, err, 422, mediaserver.CodeIdempotencyConflict)
+		_, err = s.Play(t.Context(), session.ID, *request.Play)
+		rig.Refused(t, err, 409, mediaserver.CodeWrongState)
+
+		call, h := <-calls, s.NewHandset(new(msrp.Server), msrp.Config{})
+		if r := call.Request; !strings.Contains(r.Header.Get("Accept-Contact"), want.iari) || !strings.Contains(r.Header.Get("Contact"), want.iari) || !strings.Contains(r.SDP, "a=file-selector:") {
+			t.Errorf("the INVITE is %+v", r)
+		}
+		_, err = s.Answer(t.Context(), session.ID, h.SDP(""))
+		rig.Refused(t, err, 409, mediaserver.CodeWrongState)
+		h.Join(session, false)
+		if err := call.Answer(h.SDP("a=setup:passive"), sameSDP("")); err != nil {
+			t.Fatal(err)
+		}
+		if got := <-h.Inbox; !bytes.Contains(got.Data, mediatest.Read(t, s.Dir+"/"+want.asset)) {
+			t.Errorf("%s brought %q", service, got.Data)
+		}
+		if <-call.Done(); !errors.Is(call.Err(), sipua.ErrBye) || len(calls) != 0 {
+			t.Errorf("it ended with %v, and %d more calls came", call.Err(), len(calls))
+		}
+	}
+}
+
+func TestAFileIsAnnouncedOnce(t *testing.T) {
+	s := rig.StartSIP(t, nil, plainSIP)
+	mediatest.Write(t, s.Dir+"/a.txt", []byte("hello"))
+	s.AwaitReady("a.txt")
+	agent, _ := phone(t, sipua.Config{})
+	h := s.NewHandset(new(msrp.Server), msrp.Config{})
+	call, err := agent.Dial(t.Context(), sipua.Target{To: "sip:annc@" + s.SIP.Addr().String() + ";play=file:///a.txt;repeat=3"}, h.SDP(""), sameSDP(""))
+	if err != nil {
+		t.Fatal(err)
+	}
+	h.Join(client.Session{LocalSDP: call.Response.SDP}, true)
+	if <-call.Done(); len(h.Inbox) != 1 || string((<-h.Inbox).Data) != "hello" {
+		t.Errorf("it ended with %v, and the file did not come once", call.Err())
+	}
+}
+
+func TestSIPOverTLS(t *testing.T) {
+	secured, _ := msrptest.TLS(t)
+	s := rig.StartSIP(t, nil, func(c *sipapi.Config) { c.TLSAddr, c.TLS = "127.0.0.1:0", secured })
+	s.Add("a.wav", "sine=440:d=0.2", "")
+	s.AwaitReady("a.wav")
+	peer, uri := rtptest.NewPeer(t, "127.0.0.1"), "sips:annc@"+s.SIP.TLSAddr().String()+";play=a.wav"
+	offer := rtptest.SDP(peer.Section("audio", "RTP/AVP 0"))
+	wary, _ := phone(t, sipua.Config{})
+	if _, err := wary.Dial(t.Context(), sipua.Target{To: uri}, offer, sameSDP(offer)); err == nil || !strings.Contains(err.Error(), "certificate") {
+		t.Errorf("a caller that does not know the certificate got %v", err)
+	}
+	agent, _ := phone(t, sipua.Config{TLS: secured})
+	call, err := agent.Dial(t.Context(), sipua.Target{To: uri}, offer, sameSDP(offer))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if <-call.Done(); !errors.Is(call.Err(), sipua.ErrBye) || len(peer.Packets()) != 10 {
+		t.Errorf("it ended with %v after %d packets", call.Err(), len(peer.Packets()))
+	}
+}
+
+func TestBadDialsAreRefused(t *testing.T) {
+	s, to := rig.StartSIP(t, nil, plainSIP), "sip:a@127.0.0.1:9"
+	for _, peer := range []client.Peer{
+		{To: "alice"},
+		{To: "tel:+15550100"},
+		{To: to + "\r\nX: y"},
+		{To: to, From: "sip:a@b>;tag=1"},
+		{To: to + ";transport=sctp"},
+		{To: to, Headers: []client.Header{{Name: "X", Value: "a\r\nVia: b"}}},
+		{To: to, Headers: []client.Header{{Name: "v", Value: "a"}}},
+	} {
+		_, err := s.CreateSession(t.Context(), client.SessionRequest{Dial: &client.Dial{Peer: peer}})
+		rig.Refused(t, err, 422, mediaserver.CodeInvalidRequest)
+		_, err = s.Capabilities(t.Context(), peer)
+		rig.Refused(t, err, 422, mediaserver.CodeInvalidRequest)
+	}
+	if n := s.Core.Status().Sessions; n != 0 {
+		t.Errorf("%d sessions are left", n)
+	}
+	_, err := rig.Start(t, nil).CreateSession(t.Context(), client.SessionRequest{Dial: &client.Dial{Peer: client.Peer{To: to}}})
+	rig.Refused(t, err, 422, mediaserver.CodeUnsupportedTransport)
+}
