@@ -12,13 +12,13 @@ export CGO_CFLAGS ?= -O2 -g -Wno-deprecated-declarations
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help run build test interop fuzz lint bench install samples clean
+.PHONY: help run build test interop fuzz lint bench install dist samples clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-8s  %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 run: build ## Build, and serve samples/
-	@printf '%s\n' '' 'In another terminal, try:' \
+	@printf '%s\n' '' 'Open http://127.0.0.1:8080, or in another terminal try:' \
 		'  bin/mediabench receive --asset ads/coffee.mp4 --out coffee.mp4' \
 		'  bin/mediaserver assets' \
 		'  bin/mediaserver events' ''
@@ -65,9 +65,12 @@ install: build ## Install the programs in PREFIX/bin
 	install -d $(DESTDIR)$(PREFIX)/bin
 	install -m 755 bin/mediaserver bin/mediabench $(DESTDIR)$(PREFIX)/bin
 
+dist: build ## Make a Debian package in dist/
+	@scripts/make-deb.sh
+
 samples: ## Make the files in samples/ again
 	@$(NEED) test samples
 	scripts/make-samples.sh
 
-clean: ## Remove bin/
-	rm -rf bin
+clean: ## Remove bin/ and dist/
+	rm -rf bin dist

@@ -12,6 +12,7 @@
 
 ## The JSON API. A token is required when this is not a loopback address.
 # http: 127.0.0.1:8080
+# https: false
 # token:
 
 ## Begins every session id, so that a proxy can route by it. By default the host's name.
@@ -21,6 +22,9 @@
 # media-ip: 127.0.0.1
 # advertise-ip:
 # rtp-ports: 10000-32000
+
+## The one UDP port for all browsers. With 0, any that is free.
+# webrtc-port: 0
 
 ## The largest UDP payload (576 to 1472 bytes), and the highest video bitrate (16 to 2048 kbit/s).
 # packet-size: 1200
@@ -103,3 +107,14 @@
 
 ## debug, info, warn or error.
 # log-level: info
+# log-format: text
+
+## Post every event to a URL, signed with a key.
+# webhook:
+# webhook-secret:
+
+## A file that gets a line of JSON for each finished share.
+# share-log:
+
+## Serve Go's profiles at /debug/pprof/.
+# pprof: false

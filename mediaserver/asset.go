@@ -5,7 +5,9 @@ import (
 	"io"
 	"time"
 
+	"sharecast/codecs/ffmpeg"
 	"sharecast/mediaserver/internal/assets"
+	"sharecast/mediaserver/internal/cache"
 )
 
 // An Asset is a file of the asset folder at one moment.
@@ -76,4 +78,30 @@ func (s *Server) announceAsset(d assets.Description) {
 		s.config.Log.Info("asset ready", "asset", d.Name, "kind", d.Kind)
 	}
 	s.events.publish(e)
+}
+
+const thumbnailBytes = 32 << 10
+
+// Preview returns a small JPEG of an asset's first picture, or for a page, the
+// page as a handset gets it. The caller must close it.
+func (s *Server) Preview(ctx context.Context, name string) (contentType string, content io.ReadCloser, err error) {
+	v, err := s.library.Get(ctx, name)
+	if err != nil {
+		return "", nil, coded(err)
+	}
+	var source *cache.Source
+	switch {
+	case v.Kind == assets.HTML:
+		contentType = "text/html; charset=utf-8"
+		source, _, err = s.library.Page(ctx, v)
+	case v.Info.HasVideo:
+		contentType = "image/jpeg"
+		source, err = v.Image(ctx, ffmpeg.ImageSpec{ContentType: contentType, MaxBytes: thumbnailBytes})
+	default:
+		err = refuse(CodeAssetUnplayable, "asset %q is of kind %s, which has no picture", v.Name, v.Kind)
+	}
+	if err == nil {
+		content, err = source.Open()
+	}
+	return contentType, content, coded(err)
 }

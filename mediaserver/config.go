@@ -39,6 +39,8 @@ type Config struct {
 	AdvertiseIP netip.Addr
 	// FirstPort and LastPort bound the RTP and RTCP ports. Default: 10000 to 32000.
 	FirstPort, LastPort int
+	// WebRTCPort is the UDP port on MediaIP that browsers connect to. Default: any that is free.
+	WebRTCPort uint16
 	// PacketSize is the largest UDP payload, from 576 to 1472 bytes. Default: 1200.
 	PacketSize int
 	// MaxVideoBitrate is in bits per second. Default, and at most: 2,048,000.

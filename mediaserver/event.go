@@ -66,6 +66,8 @@ type Event struct {
 	Play   int      // the play's number in its session, from 1
 	Assets []string // of the play, or the one that an asset event is about
 	Played time.Duration
+	// Planned is how long the play was to last: one pass, if it loops without end.
+	Planned time.Duration
 
 	Video    *clip.Spec        // EventRateChanged; zero when the receiver has paused the video
 	Digit    string            // EventDTMF

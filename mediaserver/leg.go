@@ -47,7 +47,7 @@ type PlayOutcome struct {
 	Detail string
 }
 
-var errWaiting = refuse(CodeWrongState, "the session's call is not set up yet; wait for session.ready")
+var errWaiting = refuse(CodeWrongState, "the session's peer is not connected yet; wait for session.ready")
 
 // OpenLeg opens a session for a call. If the idempotency key has been used, it
 // returns the earlier leg, and fresh is false.

@@ -129,12 +129,17 @@ func (c *session) reserve(wanted []negotiate.Kind, a *negotiate.Agreement) error
 	if err := s.admission.change(&c.claim, claim{1, filesPerLink * len(wanted), int64(a.Bandwidth())}); err != nil {
 		return err
 	}
-	err := c.openLinks(wanted)
+	err := c.openBrowser(a)
+	if err == nil {
+		err = c.openLinks(wanted)
+	}
 	if err == nil {
 		err = c.openChannel(slices.Contains(wanted, negotiate.MSRP), a.Of(negotiate.MSRP))
 	}
 	if err != nil {
-		c.keepLinks(c.agreement.Kinds())
+		if c.keepLinks(c.agreement.Kinds()); c.agreement == nil {
+			c.closeBrowser()
+		}
 		s.admission.restore(&c.claim, before)
 	}
 	if errors.Is(err, players.ErrNoPorts) {

@@ -188,6 +188,10 @@ func (c *session) start(list *playlist) error {
 		Label:       label,
 	}
 	program.Start = min(clip.TicksOf(list.Start), program.Length()-1) // the length is now in whole frames
+	program.Label.Planned = program.Length() - program.Start
+	if limit := program.MaxDuration; limit > 0 && (program.Loop || limit < program.Label.Planned) {
+		program.Label.Planned = limit
+	}
 	return c.player.Play(program)
 }
 

@@ -47,12 +47,15 @@ func (s *Server) reap(now time.Time) {
 // abandoned says why c should end, if it should.
 func (c *session) abandoned(now time.Time) (reason Reason, detail string) {
 	config := &c.server.config
-	if c.final != nil || c.waiting { // the signalling has time-outs of its own
+	if c.final != nil || c.waiting && c.leg != nil { // the signalling has time-outs of its own
 		return "", ""
 	}
-	if c.agreement == nil {
+	if c.agreement == nil || c.waiting {
 		if now.Sub(c.created) < config.AnswerTimeout {
 			return "", ""
+		}
+		if c.waiting {
+			return ReasonUnanswered, fmt.Sprintf("the browser did not connect within %v", config.AnswerTimeout)
 		}
 		return ReasonUnanswered, fmt.Sprintf("the offer got no answer within %v", config.AnswerTimeout)
 	}

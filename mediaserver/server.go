@@ -2,6 +2,7 @@ package mediaserver
 
 import (
 	"context"
+	"fmt"
 	"net/netip"
 	"sync"
 	"time"
@@ -21,7 +22,9 @@ type Server struct {
 	cache     *cache.Cache
 	library   *assets.Library
 	network   *players.Network
+	webrtc    *players.WebRTC
 	pacer     *players.Pacer
+	tally     *tally
 	events    *bus
 	admission *admission
 	sessions  *registry
@@ -38,7 +41,7 @@ func New(config Config) (*Server, error) {
 	if err := config.complete(); err != nil {
 		return nil, err
 	}
-	s := &Server{config: config, events: newBus(), sessions: newRegistry()}
+	s := &Server{config: config, events: newBus(), tally: newTally(), sessions: newRegistry()}
 	if err := s.open(); err != nil {
 		s.release()
 		return nil, err
@@ -62,6 +65,10 @@ func (s *Server) open() (err error) {
 		return err
 	}
 	s.closers = append(s.closers, s.network.Close)
+	if s.webrtc, err = players.ListenWebRTC(netip.AddrPortFrom(c.MediaIP, c.WebRTCPort), s.policy.Permits, c.ReceiverTimeout); err != nil {
+		return fmt.Errorf("%w; choose another port with --webrtc-port", err)
+	}
+	s.closers = append(s.closers, s.webrtc.Close)
 	s.admission = newAdmission(c, s.network.Pairs())
 
 	if s.cache, err = cache.Open(c.CacheDir, c.CacheSize, c.Log); err != nil {
@@ -132,22 +139,24 @@ func (s *Server) endSessions(chosen func(*session) bool) int {
 
 // Status is the server's load, and its counts since it started.
 type Status struct {
+	Node                    string
 	Draining                bool
+	WebRTC                  netip.AddrPort // where browsers connect
 	MSRP                    netip.AddrPort // where peers reach the MSRP listener; zero if there is none
 	Sessions, MaxSessions   int
 	Bandwidth, MaxBandwidth int64 // bits per second; the limit is 0 if there is none
 
-	Packets, Bytes int64 // RTP sent
+	players.Totals
 	// Renditions were loaded from disk or encoded. Rebuilt ones were damaged.
 	RenditionsLoaded, RenditionsEncoded, RenditionsRebuilt int64
-	// A bridge was shared (a hit), made (a miss), or not to be had (a wait).
-	BridgeHits, BridgeMisses, BridgeWaits int64
+	// A bridge was shared (a hit), or made (a miss).
+	BridgeHits, BridgeMisses int64
 }
 
 // Status returns the server's status.
 func (s *Server) Status() Status {
 	status, sent, made := s.admission.status(), s.pacer.Totals(), s.cache.Counts()
-	status.Packets, status.Bytes, status.BridgeWaits = sent.Packets, sent.Bytes, sent.BridgeWaits
+	status.Totals, status.Node, status.WebRTC = sent, s.config.Node, netip.AddrPortFrom(s.config.AdvertiseIP, s.webrtc.Port)
 	status.RenditionsLoaded, status.RenditionsEncoded, status.RenditionsRebuilt = made.Loaded, made.Encoded, made.Rebuilt
 	status.MSRP = s.policy.MSRP.Addr
 	status.BridgeHits, status.BridgeMisses = made.BridgeHits, made.BridgeMisses

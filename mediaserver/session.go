@@ -16,12 +16,13 @@ type State string
 
 // The states.
 const (
-	StateOffered State = "offered" // our offer awaits its answer, or a caller's confirmation
-	StateDialing State = "dialing"
-	StateReady   State = "ready"
-	StatePlaying State = "playing"
-	StatePaused  State = "paused" // by a command, by hold, or by the receiver
-	StateEnded   State = "ended"
+	StateOffered    State = "offered" // our offer awaits its answer, or a caller's confirmation
+	StateDialing    State = "dialing"
+	StateConnecting State = "connecting" // a browser has yet to connect
+	StateReady      State = "ready"
+	StatePlaying    State = "playing"
+	StatePaused     State = "paused" // by a command, by hold, or by the receiver
+	StateEnded      State = "ended"
 )
 
 // A Session is a session at one moment.
@@ -39,6 +40,21 @@ type Session struct {
 	Warnings  []string
 	EndReason Reason
 	EndDetail string
+}
+
+// Peer is the other party of a call, or else where the media goes, if that is known.
+func (s *Session) Peer() string {
+	if s.Call != nil && s.Call.Outgoing {
+		return s.Call.To
+	} else if s.Call != nil {
+		return s.Call.From
+	}
+	for i := range s.Media {
+		if remote := s.Media[i].Stats.Remote; remote.IsValid() {
+			return remote.String()
+		}
+	}
+	return ""
 }
 
 // Media is one stream of a session.
@@ -96,7 +112,8 @@ type liveSession struct {
 	playlist  *playlist // the last to be started, or the one that waits for the answer
 	plays     int
 	commanded time.Time
-	waiting   bool // for its call to be set up
+	waiting   bool          // for its call or its browser to be set up
+	browser   *players.Peer // nil unless it is over WebRTC
 }
 
 func (c *session) describe() Session {
@@ -115,6 +132,8 @@ func (c *session) describeLocked() Session {
 func (c *session) describeWith(status players.Status) Session {
 	d := Session{ID: c.id, State: StateReady, Tag: c.tag, Created: c.created, LocalSDP: c.localSDP, RemoteSDP: c.remoteSDP}
 	switch d.Call = c.leg.describe(); {
+	case c.waiting && d.Call == nil:
+		d.State = StateConnecting
 	case c.waiting && d.Call.Outgoing:
 		d.State = StateDialing
 	case c.waiting, c.agreement == nil:
@@ -138,7 +157,7 @@ func (c *session) describeWith(status players.Status) Session {
 		m := Media{Kind: string(kind), Local: netip.AddrPortFrom(c.server.config.AdvertiseIP, link.Port), SSRC: link.SSRC, Stats: status.Video}
 		if agreed := c.agreement.Of(kind); agreed != nil {
 			m.Codec, m.PayloadType, m.Profile = agreed.Codec(), agreed.Stream.PayloadType, agreed.Profile
-			m.Direction, m.Encrypted, m.Bandwidth = string(agreed.Direction), agreed.Stream.Route.Keys != players.Keys{}, agreed.Bandwidth
+			m.Direction, m.Encrypted, m.Bandwidth = string(agreed.Direction), agreed.Stream.Route.Keys != players.Keys{} || agreed.WebRTC != nil, agreed.Bandwidth
 			if kind == negotiate.Audio {
 				m.Stats = status.Audio
 				m.Stats.Rung = agreed.Audio
@@ -175,6 +194,7 @@ func (c *session) describeChannel(d *Session) {
 
 func (c *session) publish(e Event) {
 	e.Session, e.Tag = c.id, c.tag
+	c.server.tally.count(&e)
 	c.server.events.publish(e)
 	if c.leg != nil && e.Type == EventPlayFinished {
 		c.leg.notify(e)
@@ -190,7 +210,7 @@ var finishReasons = map[players.EventKind]Reason{
 
 // PlayerEvent implements [players.Listener]. It takes no lock of the session's.
 func (c *session) PlayerEvent(p players.Event) {
-	e := Event{Play: p.Label.Number, Assets: p.Label.Assets, Played: p.Played.Duration(), Transfer: p.Transfer}
+	e := Event{Play: p.Label.Number, Assets: p.Label.Assets, Played: p.Played.Duration(), Planned: p.Label.Planned.Duration(), Transfer: p.Transfer}
 	switch p.Kind {
 	case players.Started:
 		e.Type = EventPlayStarted
@@ -234,6 +254,7 @@ func (c *session) endLocked(reason Reason, detail string) {
 	final.State, final.EndReason, final.EndDetail = StateEnded, reason, detail
 	c.server.sessions.retire(c, time.Now())
 	c.keepLinks(nil)
+	c.closeBrowser()
 	c.server.admission.release(&c.claim, func() {
 		c.publish(Event{Type: EventSessionEnded, Reason: reason, Detail: detail, Media: final.Media, Call: final.Call})
 	})

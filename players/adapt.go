@@ -35,6 +35,10 @@ func (v *video) onFeedback(m *feedback.Messages, now clip.Ticks, out *outbox) {
 	}
 	if m.REMB != nil {
 		v.stats.REMB++
+		v.rate.congested = v.rate.congested || *m.REMB < v.rate.estimate-v.rate.estimate/32
+		v.rate.estimate = *m.REMB
+	}
+	if m.REMB != nil && (v.rate.congested || !v.RisingEstimates) {
 		// An estimate is never a request to pause.
 		v.changeRate("remb", now, func() { v.rate.remb = &clip.Limit{Bitrate: max(*m.REMB, minREMB), Overhead: rtpHeader} })
 	}

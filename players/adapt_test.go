@@ -149,6 +149,23 @@ func TestLowerRungThatIsNotMadeYetIsBridged(t *testing.T) {
 	})
 }
 
+func TestABrowsersEstimateCountsOnceItFalls(t *testing.T) {
+	withRig(t, false, func(t *testing.T, r *rig) {
+		r.videoStream.RisingEstimates = true
+		r.reconfigure(nil)
+		r.start()
+		for _, step := range []struct {
+			bitrate float32
+			top     bool
+		}{{150e3, true}, {200e3, true}, {199e3, true}, {170e3, false}, {180e3, false}, {900e3, true}} {
+			r.wait(clip.Second)
+			if r.feed(&rtcp.ReceiverEstimatedMaximumBitrate{Bitrate: step.bitrate, SSRCs: []uint32{r.ssrc()}}); (r.video.target == 0) != step.top {
+				t.Errorf("at %g it aims for rung %d", step.bitrate, r.video.target)
+			}
+		}
+	})
+}
+
 func TestLossStepsDownAndProbesBack(t *testing.T) {
 	withRig(t, false, func(t *testing.T, r *rig) {
 		r.must(r.Play(Program{Items: []Item{newFakeLadder(1, 10*clip.Second).item()}, Loop: true}))

@@ -110,6 +110,7 @@ func (in *inbox) receiveRTCP(data []byte, now clip.Ticks, out *outbox) {
 		in.stats.TMMBR++
 		in.reports.request = m.TMMBR
 	}
+	in.player.lane.countFeedback(&m)
 	in.handler.onFeedback(&m, now, out)
 }
 

@@ -23,6 +23,9 @@ type lane struct {
 	load atomic.Int64 // the percentage of recent time that it was busy
 
 	packets, bytes, bridgeWaits atomic.Int64
+	feedback                    [len(FeedbackKinds)]atomic.Int64
+	lateness                    [len(LatenessBounds) + 1]atomic.Int64
+	latenessSum                 atomic.Int64
 
 	mu       sync.Mutex
 	current  int64 // the last tick that was run
@@ -71,7 +74,7 @@ func (l *lane) run() {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	var due []*Player
-	var since, busy clip.Ticks
+	var since, busy, dueAt clip.Ticks
 	for {
 		began := l.pacer.now()
 		due = l.takeDue(due[:0])
@@ -85,13 +88,17 @@ func (l *lane) run() {
 			p.run(out)
 		}
 		now := l.pacer.now()
+		if len(due) > 0 && dueAt > 0 && began >= dueAt {
+			l.countLateness((now - dueAt).Duration())
+		}
 		if busy += now - began; now-since >= loadPeriod {
 			l.load.Store((l.load.Load() + int64(100*busy/(now-since))) / 2)
 			since, busy = now, 0
 			l.shed(due)
 		}
 		clear(due)
-		timer.Reset(time.Until(l.pacer.wallTime(l.nextDue())))
+		dueAt = l.nextDue()
+		timer.Reset(time.Until(l.pacer.wallTime(dueAt)))
 		select {
 		case <-timer.C:
 		case <-l.alarm:

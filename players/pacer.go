@@ -65,22 +65,3 @@ func (p *Pacer) pickLane() *lane {
 	}
 	return best
 }
-
-// Totals are counts over all of a pacer's players, past and present.
-type Totals struct {
-	Packets, Bytes int64 // RTP, with RTP headers
-	// BridgeWaits counts the times that a player wanted a bridge and had to go
-	// on without one.
-	BridgeWaits int64
-}
-
-// Totals returns the counts so far.
-func (p *Pacer) Totals() Totals {
-	var t Totals
-	for _, l := range p.lanes {
-		t.Packets += l.packets.Load()
-		t.Bytes += l.bytes.Load()
-		t.BridgeWaits += l.bridgeWaits.Load()
-	}
-	return t
-}

@@ -37,8 +37,9 @@ type Program struct {
 
 // A Label identifies a program to whoever started it.
 type Label struct {
-	Number int
-	Assets []string
+	Number  int
+	Assets  []string
+	Planned clip.Ticks // how long it is to play; one pass, if it loops without end
 }
 
 // Length is that of one pass through the items.

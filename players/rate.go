@@ -26,6 +26,8 @@ const (
 type rateControl struct {
 	tmmbr, remb *clip.Limit
 	repairedAt  clip.Ticks // the last NACK
+	estimate    int        // the last REMB
+	congested   bool       // one has been lower than the one before
 
 	ceiling    int // the bitrate that loss has brought us down to; 0 for none
 	heavy      int // reports in a row

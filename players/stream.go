@@ -30,6 +30,9 @@ type Stream struct {
 	ReportInterval clip.Ticks
 	// ReducedSize allows feedback without a report before it (RFC 5506).
 	ReducedSize bool
+	// RisingEstimates says that the peer's REMB starts at whatever it happens to
+	// receive, as a browser's does. It then counts only once it has fallen.
+	RisingEstimates bool
 }
 
 const (

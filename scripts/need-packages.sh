@@ -8,7 +8,7 @@ packages_of() {
 	build) echo gcc libc6-dev pkg-config libavcodec-extra libavcodec-dev libavdevice-dev libavfilter-dev \
 		libavformat-dev libavutil-dev libswresample-dev libswscale-dev ;;
 	test) echo ffmpeg ;;
-	interop) echo sip-tester baresip-core baresip-ffmpeg \
+	interop) echo chromium haproxy curl sip-tester baresip-core baresip-ffmpeg \
 		tshark kamailio kamailio-tls-modules gstreamer1.0-tools gstreamer1.0-plugins-base gstreamer1.0-plugins-good \
 		gstreamer1.0-plugins-bad gstreamer1.0-plugins-ugly gstreamer1.0-libav ;;
 	samples) echo fontconfig fonts-dejavu-core ;;

@@ -23,13 +23,15 @@ type settings struct {
 	CacheSize    int32  `default:"${cacheSize}" placeholder:"MIB" help:"The cache folder's size cap (${default})."`
 	MaxAssetSize int32  `default:"${maxAssetSize}" placeholder:"MIB" help:"The largest asset (${default})."`
 
-	HTTP  string `default:"127.0.0.1:8080" placeholder:"ADDR" help:"Where the JSON API and metrics listen (${default})."`
+	HTTP  string `default:"127.0.0.1:8080" placeholder:"ADDR" help:"Where the JSON API, the console and metrics listen (${default})."`
+	HTTPS bool   `help:"Serve them over TLS, with --tls-cert."`
 	Token string `placeholder:"T" help:"The API's bearer token; required when --http is not loopback."`
 	Node  string `placeholder:"NAME" help:"Begins every session id (the host's name)."`
 
 	MediaIP         netip.Addr    `default:"${mediaIP}" placeholder:"IP" help:"Where RTP binds, IPv4 or IPv6 (${default})."`
 	AdvertiseIP     netip.Addr    `placeholder:"IP" help:"What SDP carries, behind NAT (the media IP)."`
 	RTPPorts        portRange     `default:"${ports}" placeholder:"A-B" help:"RTP takes an even port and RTCP the next (${default})."`
+	WebRTCPort      uint16        `name:"webrtc-port" placeholder:"PORT" help:"The one UDP port for all browsers (any that is free)."`
 	PacketSize      int           `default:"${packetSize}" placeholder:"BYTES" help:"The largest UDP payload (${default})."`
 	MaxVideoBitrate int32         `default:"${maxVideoBitrate}" placeholder:"KBPS" help:"The highest video bitrate (${default})."`
 	VideoDSCP       dscp          `default:"${videoDSCP}" placeholder:"DSCP" help:"The marking of video, as a number or a name such as AF41 (${default})."`
@@ -59,7 +61,8 @@ type settings struct {
 	IdleTimeout     time.Duration `default:"${idleTimeout}" placeholder:"TIME" help:"Ends a session with no media, command or packet (${default})."`
 	ReceiverTimeout time.Duration `default:"${receiverTimeout}" placeholder:"TIME" help:"Ends a session whose receiver is gone (${default})."`
 	DrainTimeout    time.Duration `default:"10s" placeholder:"TIME" help:"How long plays may go on after SIGTERM (${default})."`
-	LogLevel        slog.Level    `default:"info" placeholder:"LEVEL" help:"debug, info, warn or error (${default})."`
+
+	operationSettings
 }
 
 // defaults lets the flags take theirs from the library's.
@@ -94,7 +97,7 @@ func (s *settings) config(log *slog.Logger, secured *tls.Config) mediaserver.Con
 	return mediaserver.Config{
 		Node: s.Node, Assets: s.Assets, MaxAssetSize: int64(s.MaxAssetSize) << 20, CacheDir: s.CacheDir, CacheSize: int64(s.CacheSize) << 20,
 		MediaIP: s.MediaIP, AdvertiseIP: s.AdvertiseIP, FirstPort: s.RTPPorts.first, LastPort: s.RTPPorts.last,
-		PacketSize: s.PacketSize, MaxVideoBitrate: int(s.MaxVideoBitrate) * 1000, VideoDSCP: int(s.VideoDSCP), AudioDSCP: int(s.AudioDSCP),
+		WebRTCPort: s.WebRTCPort, PacketSize: s.PacketSize, MaxVideoBitrate: int(s.MaxVideoBitrate) * 1000, VideoDSCP: int(s.VideoDSCP), AudioDSCP: int(s.AudioDSCP),
 		LatchWindow: s.LatchWindow, AllowNets: prefixes(s.AllowNet), DenyNets: prefixes(s.DenyNet), RequireSRTP: s.RequireSRTP,
 		OfferVideo: s.OfferVideo, OfferAudio: s.OfferAudio, ShareVideo: s.ShareVideo,
 		MSRP: s.MSRP, MSRPChunkSize: s.MSRPChunkSize, RequireMSRPTLS: s.RequireMSRPTLS, TLS: secured,

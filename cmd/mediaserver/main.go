@@ -12,11 +12,13 @@ import (
 
 type commands struct {
 	Serve    serveCommand    `cmd:"" help:"Run the media server."`
+	Check    checkCommand    `cmd:"" help:"Test what serve would need, with the same flags."`
 	Play     playCommand     `cmd:"" help:"Play assets in a new or an existing session."`
 	Stop     stopCommand     `cmd:"" help:"Stop what a session is playing."`
 	Sessions sessionsCommand `cmd:"" help:"List the sessions, or show one."`
 	Assets   assetsCommand   `cmd:"" help:"List the assets."`
 	Events   eventsCommand   `cmd:"" help:"Print events as they happen."`
+	Version  versionCommand  `cmd:"" help:"Print the version, and that of FFmpeg."`
 }
 
 func newParser(cli *commands) *kong.Kong {

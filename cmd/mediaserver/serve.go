@@ -2,6 +2,8 @@ package main
 
 import (
 	"context"
+	"crypto/tls"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -11,8 +13,10 @@ import (
 	"syscall"
 	"time"
 
+	"golang.org/x/net/netutil"
+
 	"sharecast/control/httpapi"
-	"sharecast/control/sipapi"
+	"sharecast/control/notify"
 	"sharecast/mediaserver"
 )
 
@@ -21,75 +25,122 @@ type serveCommand struct {
 	settings
 }
 
+// A node is everything that serve runs.
+type node struct {
+	server   *mediaserver.Server
+	options  httpapi.Options
+	shareLog *notify.ShareLog
+	web      *http.Server
+}
+
 func (c *serveCommand) Run(ctx context.Context) error {
-	log := slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: c.LogLevel}))
-	listener, err := c.listen(ctx)
-	if err != nil {
-		return err
-	}
-	defer listener.Close()
+	log := c.logger()
 	secured, err := c.loadTLS()
 	if err != nil {
 		return err
 	}
-	server, err := mediaserver.New(c.config(log, secured))
+	listener, address, err := c.listen(ctx, secured)
 	if err != nil {
 		return err
 	}
-	defer server.Close()
-	var sip *sipapi.Service
-	sipAddr := "off"
-	if c.SIP != "" {
-		if sip, err = c.listenSIP(server, log, secured); err != nil {
-			return err
-		}
-		defer sip.Close()
-		sipAddr = sip.Addr().String()
+	defer listener.Close()
+	n := new(node)
+	defer n.close(context.WithoutCancel(ctx))
+	if err := n.open(&c.settings, log, secured); err != nil {
+		return err
 	}
-	web := &http.Server{
-		Handler:           httpapi.New(server, httpapi.Options{Token: c.Token, SIP: sip}),
-		ReadHeaderTimeout: 10 * time.Second,
-		IdleTimeout:       2 * time.Minute,
-		MaxHeaderBytes:    64 << 10,
-		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+	failed, status, sip := make(chan error, 1), n.server.Status(), "off"
+	go func() { failed <- n.web.Serve(listener) }()
+	if n.options.SIP != nil {
+		sip = n.options.SIP.Addr().String()
 	}
-	defer web.Close()
-	failed := make(chan error, 1)
-	go func() { failed <- web.Serve(listener) }()
-	log.Info("serving", "api", "http://"+listener.Addr().String(), "sip", sipAddr, "msrp", server.Status().MSRP, "assets", c.Assets, "max_sessions", server.Status().MaxSessions)
+	log.Info("serving", "api", address, "sip", sip, "msrp", status.MSRP, "webrtc", status.WebRTC, "assets", c.Assets, "max_sessions", status.MaxSessions)
 	select {
 	case err := <-failed:
 		return err
 	case <-ctx.Done():
 	}
 
-	log.Info("draining; a second signal stops at once", "sessions", server.Status().Sessions, "timeout", c.DrainTimeout)
+	log.Info("draining; a second signal stops at once", "sessions", n.server.Status().Sessions, "timeout", c.DrainTimeout)
 	impatient, stop := signal.NotifyContext(context.WithoutCancel(ctx), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	draining, cancel := context.WithTimeout(impatient, c.DrainTimeout)
 	defer cancel()
-	server.Shutdown(draining)
-	// Subscribers get a moment to read the last events, and SIP peers to confirm our BYEs.
-	closing, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
-	defer cancel()
-	if sip != nil {
-		sip.Shutdown(closing)
-	}
-	_ = web.Shutdown(closing) // the deferred Close cuts off the rest
+	n.server.Shutdown(draining)
 	return nil
 }
 
-func (c *serveCommand) listen(ctx context.Context) (net.Listener, error) {
-	address, err := net.ResolveTCPAddr("tcp", c.HTTP)
-	if err != nil {
-		return nil, fmt.Errorf("--http must be like 127.0.0.1:8080: %w", err)
+func (n *node) open(s *settings, log *slog.Logger, secured *tls.Config) (err error) {
+	if n.server, err = mediaserver.New(s.config(log, secured)); err != nil {
+		return err
 	}
-	if !address.IP.IsLoopback() && c.Token == "" {
-		return nil, fmt.Errorf("--http %s is not loopback, so anyone could command the server; set --token", c.HTTP)
+	n.options = httpapi.Options{Token: s.Token, Pprof: s.Pprof}
+	if s.ShareLog != "" {
+		if n.shareLog, err = notify.StartShareLog(n.server, s.ShareLog, log); err != nil {
+			return err
+		}
+	}
+	if s.Webhook != "" {
+		if n.options.Webhook, err = notify.StartWebhook(n.server, s.webhook(log)); err != nil {
+			return err
+		}
+	}
+	if s.SIP != "" {
+		if n.options.SIP, err = s.listenSIP(n.server, log, secured); err != nil {
+			return err
+		}
+	}
+	n.web = &http.Server{
+		Handler: httpapi.New(n.server, n.options), ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+		ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 64 << 10,
+	}
+	return nil
+}
+
+// close gives SIP peers, the webhook and subscribers a moment to take the last messages.
+func (n *node) close(ctx context.Context) {
+	if n.server == nil {
+		return
+	}
+	n.server.Close()
+	brief, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	longer, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	if n.options.SIP != nil {
+		n.options.SIP.Shutdown(brief)
+	}
+	if n.web != nil {
+		_ = n.web.Shutdown(brief) // Close cuts off the rest
+		_ = n.web.Close()
+	}
+	if n.options.Webhook != nil {
+		n.options.Webhook.Shutdown(longer)
+	}
+	if n.shareLog != nil {
+		n.shareLog.Wait()
+	}
+}
+
+// maxConnections leaves room beside a full set of subscribers. More wait to be accepted.
+const maxConnections = 2048
+
+func (s *settings) listen(ctx context.Context, secured *tls.Config) (_ net.Listener, url string, err error) {
+	address, err := net.ResolveTCPAddr("tcp", s.HTTP)
+	switch {
+	case err != nil:
+		return nil, "", fmt.Errorf("--http must be like 127.0.0.1:8080: %w", err)
+	case !address.IP.IsLoopback() && s.Token == "":
+		return nil, "", fmt.Errorf("--http %s is not loopback, so anyone could command the server; set --token", s.HTTP)
+	case s.HTTPS && len(secured.Certificates) == 0:
+		return nil, "", errors.New("--https needs a certificate; set --tls-cert and --tls-key")
 	}
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address.String())
 	if err != nil {
-		return nil, fmt.Errorf("%w; choose another address with --http", err)
+		return nil, "", fmt.Errorf("%w; choose another address with --http", err)
 	}
-	return listener, nil
+	if listener = netutil.LimitListener(listener, maxConnections); s.HTTPS {
+		return tls.NewListener(listener, secured), "https://" + listener.Addr().String(), nil
+	}
+	return listener, "http://" + listener.Addr().String(), nil
 }

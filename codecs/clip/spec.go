@@ -41,6 +41,7 @@ const (
 	H264Mode1   Format = "h264-mode1"   // RFC 6184, non-interleaved
 	H263RFC2190 Format = "h263-rfc2190" // H263
 	H263RFC4629 Format = "h263-rfc4629" // H263-1998 and H263-2000
+	VP8         Format = "vp8"          // RFC 7741
 	PCMU        Format = "pcmu"
 	PCMA        Format = "pcma"
 	GSM         Format = "gsm"
@@ -59,7 +60,7 @@ func (f Format) IsH264() bool { return f == H264Mode0 || f == H264Mode1 }
 func (f Format) IsH263() bool { return f == H263RFC2190 || f == H263RFC4629 }
 
 // IsVideo reports whether f carries pictures.
-func (f Format) IsVideo() bool { return f.IsH264() || f.IsH263() }
+func (f Format) IsVideo() bool { return f.IsH264() || f.IsH263() || f == VP8 }
 
 // ClockRate is the RTP timestamp rate of f, in Hz.
 func (f Format) ClockRate() int {

@@ -9,6 +9,7 @@ import (
 	"sharecast/codecs/clip"
 	"sharecast/codecs/h263"
 	"sharecast/codecs/h264"
+	"sharecast/codecs/vp8"
 )
 
 // An option is one FFmpeg setting.
@@ -68,6 +69,8 @@ func encoderName(format clip.Format) string {
 		return "libx264"
 	case clip.H263RFC2190, clip.H263RFC4629:
 		return "h263"
+	case clip.VP8:
+		return "libvpx"
 	case clip.PCMU:
 		return "pcm_mulaw"
 	case clip.PCMA:
@@ -110,6 +113,8 @@ type Decoder struct {
 func videoCodecID(format clip.Format) astiav.CodecID {
 	if format.IsH264() {
 		return astiav.CodecIDH264
+	} else if format == clip.VP8 {
+		return astiav.CodecIDVp8
 	}
 	return astiav.CodecIDH263
 }
@@ -154,6 +159,8 @@ func depacketize(f *clip.Frame, format clip.Format) ([]byte, error) {
 		return h264.Depacketize(f)
 	case format.IsH263():
 		return h263.Depacketize(f, format)
+	case format == clip.VP8:
+		return vp8.Depacketize(f)
 	default:
 		return f.Data, nil
 	}

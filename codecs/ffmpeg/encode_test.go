@@ -1,6 +1,7 @@
 package ffmpeg
 
 import (
+	"encoding/binary"
 	"errors"
 	"io"
 	"slices"
@@ -54,6 +55,9 @@ func stream(t *testing.T, format clip.Format, frames []clip.Frame) (joined []byt
 		if err != nil {
 			t.Fatal(err)
 		}
+		if format == clip.VP8 { // it has no start codes, so it needs the headers of IVF
+			joined = binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint32(joined, uint32(len(data))), uint64(i))
+		}
 		joined = append(joined, data...)
 	}
 	return joined
@@ -61,10 +65,14 @@ func stream(t *testing.T, format clip.Format, frames []clip.Frame) (joined []byt
 
 func decodeAll(t *testing.T, spec clip.Spec, frames []clip.Frame) [][]byte {
 	t.Helper()
+	if spec.Format == clip.VP8 {
+		header := [32]byte{'D', 'K', 'I', 'F', 6: 32, 8: 'V', 'P', '8', '0', 16: 15, 20: 1}
+		return mediatest.Pictures(t, "-", append(header[:], stream(t, spec.Format, frames)...), spec.Size.Pixels(), "-f", "ivf")
+	}
 	return mediatest.Pictures(t, "-", stream(t, spec.Format, frames), spec.Size.Pixels(), "-f", string(spec.Format[:4]))
 }
 
-var videoFormats = []clip.Format{clip.H264Mode0, clip.H264Mode1, clip.H263RFC2190, clip.H263RFC4629}
+var videoFormats = []clip.Format{clip.H264Mode0, clip.H264Mode1, clip.H263RFC2190, clip.H263RFC4629, clip.VP8}
 
 func TestRateHoldsOnNoise(t *testing.T) {
 	path := mediatest.Make(t, "noise.mkv", "testsrc2=s=352x288:r=15:d=5,noise=alls=25:allf=t", "-preset ultrafast")

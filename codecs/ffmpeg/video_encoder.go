@@ -10,6 +10,7 @@ import (
 	"sharecast/codecs/clip"
 	"sharecast/codecs/h263"
 	"sharecast/codecs/h264"
+	"sharecast/codecs/vp8"
 )
 
 // A budget is how a run of frames may spend bits: rate each second, and up to
@@ -69,6 +70,13 @@ func newVideoEncoder(spec clip.Spec, b budget, e effort, emit func(*clip.Frame) 
 }
 
 func codecOptions(spec clip.Spec, b budget, e effort) []option {
+	if spec.Format == clip.VP8 {
+		return []option{
+			{"g", "100000"}, {"keyint_min", "100000"}, // key frames only where asked for
+			{"deadline", "realtime"}, {"cpu-used", strconv.Itoa(-6 - 5*int(e))}, // below 0, the speed does not depend on the clock
+			{"lag-in-frames", "0"}, {"auto-alt-ref", "0"}, {"qmin", "6"}, {"qmax", "63"}, {"max-intra-rate", "600"},
+		}
+	}
 	if spec.Format.IsH263() {
 		options := []option{
 			{"g", "600"},
@@ -105,10 +113,9 @@ func codecOptions(spec clip.Spec, b budget, e effort) []option {
 
 // encode adds picture as frame n.
 func (e *videoEncoder) encode(picture *astiav.Frame, n int, key bool) error {
-	// H.263 cannot go coarser than quantizer 31, so past that only leaving
-	// frames out holds the rate.
+	// At the coarsest quantizer of H.263 or VP8, only leaving frames out holds the rate.
 	e.debt = max(0, e.debt-e.budget.rate*int(clip.GOP/clip.Second)/int(e.spec.Cadence))
-	if e.spec.Format.IsH263() && !key && e.debt > e.budget.credit {
+	if !e.spec.Format.IsH264() && !key && e.debt > e.budget.credit {
 		return nil
 	}
 	picture.SetPts(int64(n))
@@ -131,6 +138,8 @@ func (e *videoEncoder) packetize(p *astiav.Packet) (err error) {
 		f, err = h263.PacketizeRFC2190(data, e.spec.MaxPayload)
 	case clip.H263RFC4629:
 		f, err = h263.PacketizeRFC4629(data, e.spec.MaxPayload)
+	case clip.VP8:
+		f, err = vp8.Packetize(data, e.spec.MaxPayload)
 	default:
 		if p.Flags().Has(astiav.PacketFlagKey) {
 			data = slices.Concat(e.headers, data)

@@ -4,12 +4,13 @@ import "time"
 
 // The states of a session.
 const (
-	StateOffered = "offered"
-	StateDialing = "dialing"
-	StateReady   = "ready"
-	StatePlaying = "playing"
-	StatePaused  = "paused"
-	StateEnded   = "ended"
+	StateOffered    = "offered"
+	StateDialing    = "dialing"
+	StateConnecting = "connecting"
+	StateReady      = "ready"
+	StatePlaying    = "playing"
+	StatePaused     = "paused"
+	StateEnded      = "ended"
 )
 
 // The states of an asset.
@@ -86,7 +87,7 @@ type SeekRequest struct {
 // A Session is one receiver.
 type Session struct {
 	ID        string    `json:"id"`
-	State     string    `json:"state" doc:"offered, dialing, ready, playing, paused or ended."`
+	State     string    `json:"state" doc:"offered, dialing, connecting, ready, playing, paused or ended."`
 	Tag       string    `json:"tag"`
 	Created   time.Time `json:"created"`
 	LocalSDP  string    `json:"local_sdp"`

@@ -10,6 +10,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"sharecast/control/client"
+	"sharecast/control/internal/wire"
 )
 
 type assetName struct {
@@ -48,12 +49,12 @@ func (a *api) addAssets() {
 	route(a, operation(http.MethodGet, "/v1/assets", "listAssets", "List assets, by name"),
 		func(_ context.Context, in *page) (*body[client.AssetPage], error) {
 			found, next := a.server.Assets(in.Cursor, in.Limit)
-			return &body[client.AssetPage]{client.AssetPage{Assets: convert(found, wireAsset), Next: next}}, nil
+			return &body[client.AssetPage]{client.AssetPage{Assets: wire.List(found, wire.Asset), Next: next}}, nil
 		})
 	route(a, operation(http.MethodGet, assetPath, "getAsset", "Describe an asset"),
 		func(_ context.Context, in *assetName) (*body[client.Asset], error) {
 			asset, err := a.server.Asset(in.Name)
-			return &body[client.Asset]{wireAsset(asset)}, err
+			return &body[client.Asset]{wire.Asset(asset)}, err
 		})
 	route(a, operation(http.MethodDelete, assetPath, "deleteAsset", "Remove an asset"),
 		func(_ context.Context, in *assetName) (*struct{}, error) {
@@ -65,9 +66,9 @@ func (a *api) addAssets() {
 	route(a, put, func(ctx context.Context, in *upload) (*uploadResponse, error) {
 		asset, replaced, err := a.server.PutAsset(ctx, in.Name, in)
 		if replaced {
-			return &uploadResponse{http.StatusOK, wireAsset(asset)}, err
+			return &uploadResponse{http.StatusOK, wire.Asset(asset)}, err
 		}
-		return &uploadResponse{http.StatusCreated, wireAsset(asset)}, err
+		return &uploadResponse{http.StatusCreated, wire.Asset(asset)}, err
 	})
 	documented := a.routes.OpenAPI().Paths[assetPath].Put
 	documented.Responses["200"] = documented.Responses["201"]

@@ -13,10 +13,10 @@ var errNoSIP = &mediaserver.Error{Code: mediaserver.CodeUnsupportedTransport, De
 func (a *api) addCapabilities() {
 	route(a, operation(http.MethodPost, "/v1/capabilities", "capabilities", "Ask a handset by SIP OPTIONS what it can receive"),
 		func(ctx context.Context, in *body[client.Peer]) (*body[client.Capabilities], error) {
-			if a.sip == nil {
+			if a.SIP == nil {
 				return nil, errNoSIP
 			}
-			found, err := a.sip.Capabilities(ctx, in.Body)
+			found, err := a.SIP.Capabilities(ctx, in.Body)
 			return &body[client.Capabilities]{found}, err
 		})
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
 	"sharecast/control/client"
+	"sharecast/control/internal/wire"
 	"sharecast/mediaserver"
 )
 
@@ -47,7 +48,6 @@ func stream(ctx context.Context, w http.ResponseWriter, sub *mediaserver.Subscri
 	w.Header().Set("X-Accel-Buffering", "no") // or nginx holds events back
 	control := http.NewResponseController(w)
 	for text, last := []byte(": subscribed\n\n"), false; ; {
-		_ = control.SetWriteDeadline(time.Now().Add(stallTimeout)) // not every writer has deadlines
 		if _, err := w.Write(text); err != nil || control.Flush() != nil || last {
 			return
 		}
@@ -61,7 +61,7 @@ func stream(ctx context.Context, w http.ResponseWriter, sub *mediaserver.Subscri
 			return
 		}
 		for _, e := range events {
-			data, err := json.Marshal(wireEvent(e))
+			data, err := json.Marshal(wire.Event(e))
 			if err != nil {
 				return
 			}

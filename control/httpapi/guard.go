@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/netip"
+	"net/url"
 	"strings"
 	"time"
 
@@ -19,7 +21,7 @@ const (
 	// maxBody is the limit of a JSON request.
 	maxBody = 1 << 20
 	// stallTimeout is how long a client may take over a JSON body, over each part
-	// of an upload, and over each write of events.
+	// of an upload, and over each write of a response.
 	stallTimeout = 30 * time.Second
 )
 
@@ -29,8 +31,12 @@ func guard(token string, mux *http.ServeMux) http.Handler {
 	wanted := sha256.Sum256([]byte(token))
 	authorized := func(r *http.Request) bool {
 		scheme, credentials, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+		_, password, basic := r.BasicAuth() // which a browser asks for, and then sends with all of the console's requests
+		if basic {
+			credentials = password
+		}
 		given := sha256.Sum256([]byte(strings.TrimSpace(credentials)))
-		return subtle.ConstantTimeCompare(given[:], wanted[:]) == 1 && strings.EqualFold(scheme, "Bearer")
+		return subtle.ConstantTimeCompare(given[:], wanted[:]) == 1 && (basic || strings.EqualFold(scheme, "Bearer"))
 	}
 	origins := http.NewCrossOriginProtection()
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -38,7 +44,10 @@ func guard(token string, mux *http.ServeMux) http.Handler {
 		switch _, pattern := mux.Handler(r); {
 		case token != "" && r.URL.Path != healthPath && r.URL.Path != readyPath && !authorized(r):
 			w.Header().Set("WWW-Authenticate", "Bearer")
+			w.Header().Add("WWW-Authenticate", `Basic realm="Sharecast: give the token as the password", charset="UTF-8"`)
 			p = newProblem(http.StatusUnauthorized, codeUnauthorized, `send the server's token as "Authorization: Bearer TOKEN"`)
+		case token == "" && !isLocalName(r.Host):
+			p = newProblem(http.StatusForbidden, codeCrossOrigin, "with no --token, the server answers only to localhost or an IP address")
 		case origins.Check(r) != nil:
 			p = newProblem(http.StatusForbidden, codeCrossOrigin, "a page from another origin may not command the server")
 		case pattern == "":
@@ -50,9 +59,27 @@ func guard(token string, mux *http.ServeMux) http.Handler {
 			p.write(w)
 			return
 		}
-		mux.ServeHTTP(w, r)
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		mux.ServeHTTP(patientWriter{w}, r)
 	})
 }
+
+// isLocalName stops a page whose own name has been pointed at this host (DNS rebinding).
+func isLocalName(host string) bool {
+	name := (&url.URL{Host: host}).Hostname()
+	_, err := netip.ParseAddr(name)
+	return err == nil || name == "" || strings.EqualFold(name, "localhost")
+}
+
+// A patientWriter gives a client stallTimeout to take each write.
+type patientWriter struct{ http.ResponseWriter }
+
+func (w patientWriter) Write(p []byte) (int, error) {
+	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(stallTimeout)) // not every writer has deadlines
+	return w.ResponseWriter.Write(p)
+}
+
+func (w patientWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
 
 func noRoute(w http.ResponseWriter, r *http.Request, mux *http.ServeMux) *problem {
 	var allowed []string

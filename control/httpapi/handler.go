@@ -5,10 +5,13 @@ package httpapi
 import (
 	"context"
 	"net/http"
+	"net/http/pprof"
 
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
+	"sharecast/control/console"
+	"sharecast/control/notify"
 	"sharecast/control/sipapi"
 	"sharecast/mediaserver"
 )
@@ -20,18 +23,22 @@ type Options struct {
 	Token string
 	// SIP, if not nil, places the calls that requests ask for.
 	SIP *sipapi.Service
+	// Webhook, if not nil, has its counts among the metrics.
+	Webhook *notify.Webhook
+	// Pprof serves Go's profiles at /debug/pprof/.
+	Pprof bool
 }
 
 type api struct {
 	server *mediaserver.Server
 	routes huma.API
-	sip    *sipapi.Service // nil if SIP is off
+	Options
 }
 
 // New returns the API's handler.
 func New(server *mediaserver.Server, options Options) http.Handler {
 	config := huma.DefaultConfig("Sharecast", "1")
-	config.Info.Description = "Delivers video and sound to handsets over RTP, and images and pages over MSRP."
+	config.Info.Description = "Delivers video and sound to handsets over RTP and to browsers over WebRTC, and images and pages over MSRP."
 	// The built-in documentation page loads from a CDN, and the schema links
 	// would add a field to every body.
 	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil
@@ -39,7 +46,7 @@ func New(server *mediaserver.Server, options Options) http.Handler {
 	config.Security = []map[string][]string{{"token": {}}, {}}
 
 	mux := http.NewServeMux()
-	a := &api{server, humago.New(wildcardMux{mux}, config), options.SIP}
+	a := &api{server, humago.New(wildcardMux{mux}, config), options}
 	a.addSessions()
 	a.addCommands()
 	a.addCapabilities()
@@ -47,7 +54,15 @@ func New(server *mediaserver.Server, options Options) http.Handler {
 	a.addMessages()
 	a.addEvents()
 	a.addHealth()
+	a.addStatus()
+	a.addPreviews()
+	a.addWHEP()
 	a.addMetrics(mux)
+	if console.Register(mux); options.Pprof {
+		mux.HandleFunc("GET /debug/pprof/", pprof.Index)
+		mux.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
+		mux.HandleFunc("GET /debug/pprof/trace", pprof.Trace)
+	}
 	return guard(options.Token, mux)
 }
 

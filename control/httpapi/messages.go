@@ -7,16 +7,16 @@ import (
 	"strconv"
 
 	"github.com/danielgtaylor/huma/v2"
-)
 
-const messagesPath = "/v1/messages/"
+	"sharecast/control/internal/wire"
+)
 
 type messageID struct {
 	ID string `path:"id"`
 }
 
 func (a *api) addMessages() {
-	op := operation(http.MethodGet, messagesPath+"{id}", "getMessage", "Fetch the body of a message that a peer sent")
+	op := operation(http.MethodGet, wire.MessagesPath+"{id}", "getMessage", "Fetch the body of a message that a peer sent")
 	op.Responses = map[string]*huma.Response{"200": {Description: "The body, with the peer's content type.", Content: map[string]*huma.MediaType{"*/*": {}}}}
 	route(a, op, func(_ context.Context, in *messageID) (*huma.StreamResponse, error) {
 		m, content, err := a.server.OpenMessage(in.ID)
@@ -27,7 +27,6 @@ func (a *api) addMessages() {
 			// A peer's page must never run as one of this origin.
 			response.SetHeader("Content-Disposition", "attachment")
 			response.SetHeader("Content-Security-Policy", "sandbox")
-			response.SetHeader("X-Content-Type-Options", "nosniff")
 			_, _ = io.Copy(response.BodyWriter(), content) // a client that has left needs no more
 		}}, err
 	})

@@ -8,13 +8,13 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"sharecast/control/sipapi"
 	"sharecast/mediaserver"
+	"sharecast/players"
 )
 
 func (a *api) addMetrics(mux *http.ServeMux) {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(statusCollector{a.server, a.sip}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(statusCollector{a}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	op := operation(http.MethodGet, "/metrics", "metrics", "Read metrics, for Prometheus")
 	op.Responses = map[string]*huma.Response{"200": {Description: "OK", Content: map[string]*huma.MediaType{"text/plain": {}}}}
 	a.routes.OpenAPI().AddOperation(&op)
@@ -23,10 +23,7 @@ func (a *api) addMetrics(mux *http.ServeMux) {
 
 // A statusCollector reads the server's own counts at each scrape, so the send
 // path knows nothing of Prometheus.
-type statusCollector struct {
-	server *mediaserver.Server
-	sip    *sipapi.Service
-}
+type statusCollector struct{ *api }
 
 func (c statusCollector) Describe(out chan<- *prometheus.Desc) { prometheus.DescribeByCollect(c, out) }
 
@@ -49,12 +46,52 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	counter("bridge_hits_total", s.BridgeHits, "Bridges that were already made, or being made.")
 	counter("bridge_misses_total", s.BridgeMisses, "Bridges encoded.")
 	counter("bridge_waits_total", s.BridgeWaits, "Times that a share went on without a bridge, because the encoders were busy.")
-	if c.sip != nil {
-		n := c.sip.Counts()
+	o := c.server.Outcomes()
+	counter("msrp_sent_bytes_total", o.BytesSent, "Content sent over MSRP, by plays that have finished.")
+	counter("msrp_received_messages_total", o.MessagesReceived, "Messages received over MSRP.")
+	counter("msrp_received_bytes_total", o.BytesReceived, "Their content.")
+	collectOutcomes(out, &o)
+	collectPacer(out, &s.Totals)
+	if c.Webhook != nil {
+		n := c.Webhook.Counts()
+		counter("webhook_delivered_total", n.Delivered, "Events that the webhook took.")
+		counter("webhook_retries_total", n.Retried, "Further attempts at an event.")
+		counter("webhook_dropped_total", n.Dropped, "Events that were given up, or found the queue full.")
+	}
+	if c.SIP != nil {
+		n := c.SIP.Counts()
 		gauge("sip_calls", int64(n.Calls), "SIP calls that have not ended.")
 		gauge("sip_transactions", int64(n.Transactions), "SIP transactions that are remembered.")
 		counter("sip_malformed_total", n.Malformed, "SIP messages that got 400, or were dropped.")
 		counter("sip_untrusted_total", n.Refused, "SIP requests that got 401 or 403.")
 		counter("sip_hook_failures_total", n.HookFailures, "Calls that got the fallback, because the hook gave no decision.")
 	}
+}
+
+func collectOutcomes(out chan<- prometheus.Metric, o *mediaserver.Outcomes) {
+	byReason := func(name, help string, counts map[mediaserver.Reason]int64, reasons ...mediaserver.Reason) {
+		desc := prometheus.NewDesc("sharecast_"+name, help, []string{"reason"}, nil)
+		for _, reason := range append(reasons, mediaserver.ReasonCompleted, mediaserver.ReasonFailed) {
+			out <- prometheus.MustNewConstMetric(desc, prometheus.CounterValue, float64(counts[reason]), string(reason))
+		}
+	}
+	byReason("plays_finished_total", "Plays that have finished.", o.Plays, mediaserver.ReasonStopped, mediaserver.ReasonReplaced)
+	byReason("sessions_ended_total", "Sessions that have ended.", o.Sessions,
+		mediaserver.ReasonDeleted, mediaserver.ReasonUnanswered, mediaserver.ReasonIdle, mediaserver.ReasonReceiverGone, mediaserver.ReasonShutdown,
+		mediaserver.ReasonHangup, mediaserver.ReasonCancelled, mediaserver.ReasonRejected, mediaserver.ReasonTimeout)
+}
+
+func collectPacer(out chan<- prometheus.Metric, t *players.Totals) {
+	feedback := prometheus.NewDesc("sharecast_feedback_total", "RTCP feedback received.", []string{"type"}, nil)
+	for i, kind := range players.FeedbackKinds {
+		out <- prometheus.MustNewConstMetric(feedback, prometheus.CounterValue, float64(t.Feedback[i]), kind)
+	}
+	buckets, count := map[float64]uint64{}, uint64(0)
+	for i, n := range t.Lateness {
+		if count += uint64(n); i < len(players.LatenessBounds) {
+			buckets[players.LatenessBounds[i].Seconds()] = count
+		}
+	}
+	lateness := prometheus.NewDesc("sharecast_pacer_lateness_seconds", "How long after its time the last packet of each tick left.", nil, nil)
+	out <- prometheus.MustNewConstHistogram(lateness, count, t.LatenessSum.Seconds(), buckets)
 }

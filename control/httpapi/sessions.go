@@ -35,12 +35,12 @@ type createResponse struct {
 type listRequest struct {
 	Cursor string `query:"cursor" doc:"The next of the page before."`
 	Limit  int    `query:"limit" minimum:"1" maximum:"10000" default:"1000"`
-	State  string `query:"state" enum:"offered,dialing,ready,playing,paused,ended" doc:"Without it, ended sessions are left out."`
+	State  string `query:"state" enum:"offered,dialing,connecting,ready,playing,paused,ended" doc:"Without it, ended sessions are left out."`
 	Tag    string `query:"tag"`
 }
 
 func reply(s mediaserver.Session, err error) (*body[client.Session], error) {
-	return &body[client.Session]{wireSession(s)}, err
+	return &body[client.Session]{wire.Session(s)}, err
 }
 
 func (a *api) addSessions() {
@@ -51,7 +51,7 @@ func (a *api) addSessions() {
 	route(a, operation(http.MethodGet, "/v1/sessions", "listSessions", "List sessions, oldest first"),
 		func(_ context.Context, in *listRequest) (*body[client.SessionPage], error) {
 			found, next, err := a.server.Sessions(mediaserver.SessionQuery{Cursor: in.Cursor, Limit: in.Limit, State: mediaserver.State(in.State), Tag: in.Tag})
-			return &body[client.SessionPage]{client.SessionPage{Sessions: convert(found, wireSession), Next: next}}, err
+			return &body[client.SessionPage]{client.SessionPage{Sessions: wire.List(found, wire.Session), Next: next}}, err
 		})
 	route(a, operation(http.MethodGet, "/v1/sessions/{id}", "getSession", "Get a session with its statistics"),
 		func(_ context.Context, in *sessionID) (*body[client.Session], error) {
@@ -77,12 +77,12 @@ func (a *api) createSession(ctx context.Context, in *createRequest) (*createResp
 	switch {
 	case in.Body.Dial == nil:
 		s, err = a.server.CreateSession(ctx, request)
-	case a.sip == nil:
+	case a.SIP == nil:
 		err = errNoSIP
 	default:
-		s, err = a.sip.Dial(ctx, request, *in.Body.Dial)
+		s, err = a.SIP.Dial(ctx, request, *in.Body.Dial)
 	}
-	return &createResponse{"/v1/sessions/" + s.ID, wireSession(s)}, err
+	return &createResponse{"/v1/sessions/" + s.ID, wire.Session(s)}, err
 }
 
 func command(name, summary string) huma.Operation {

@@ -21,6 +21,15 @@ type node struct {
 	sip string
 }
 
+// buildServer also makes an asset folder, with tone.wav.
+func buildServer(t *testing.T) (binary, assets string) {
+	t.Helper()
+	binary, assets = t.TempDir()+"/mediaserver", t.TempDir()
+	start(t, "go build -o "+binary+" sharecast/cmd/mediaserver").wait()
+	mediatest.Make(t, assets+"/tone.wav", "sine=440:d=1", "")
+	return binary, assets
+}
+
 func startNode(t *testing.T, binary, assets, flags string) node {
 	t.Helper()
 	p := start(t, fmt.Sprintf("%s serve --http 127.0.0.1:0 --sip 127.0.0.1:0 --msrp= --assets %s --cache-dir %s %s", binary, assets, t.TempDir(), flags))
@@ -42,9 +51,7 @@ func (n node) sessions() int {
 }
 
 func TestKamailioDispatches(t *testing.T) {
-	binary, assets := t.TempDir()+"/mediaserver", t.TempDir()
-	start(t, "go build -o "+binary+" sharecast/cmd/mediaserver").wait()
-	mediatest.Make(t, assets+"/tone.wav", "sine=440:d=1", "")
+	binary, assets := buildServer(t)
 	a, b, small := startNode(t, binary, assets, ""), startNode(t, binary, assets, ""), startNode(t, binary, assets, "--max-sessions 1")
 	list, proxy := filepath.Join(t.TempDir(), "dispatcher.list"), freeTCPAddr(t)
 	mediatest.Write(t, list, fmt.Appendf(nil, "1 sip:%s\n1 sip:%s\n1 sip:%s\n", a.sip, b.sip, small.sip))

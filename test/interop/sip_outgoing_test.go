@@ -80,7 +80,7 @@ func TestSIPpIsDialled(t *testing.T) {
 			}
 		},
 		"an answer that cannot be used": func(video, _ string) flow {
-			return flow{steps: invited() + respond("200 OK", "a", "", strings.Replace(video, "H264", "VP8", 1)) + acked + hungUpOn, reason: "failed"}
+			return flow{steps: invited() + respond("200 OK", "a", "", strings.Replace(video, "H264", "VP9", 1)) + acked + hungUpOn, reason: "failed"}
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

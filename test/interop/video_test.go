@@ -26,6 +26,7 @@ const (
 var videoForms = map[string]struct{ sdp, gstreamer string }{
 	"H264-mode0": {strings.Replace(rig.H264, "mode=1", "mode=0", 1), h264Caps + " ! rtph264depay ! avdec_h264"},
 	"H264-mode1": {rig.H264, h264Caps + " ! rtph264depay ! avdec_h264"},
+	"VP8":        {"RTP/AVP 96|a=rtpmap:96 VP8/90000|a=framesize:96 352-288", videoCaps + "encoding-name=VP8,payload=96 ! rtpvp8depay ! avdec_vp8"},
 	"H263":       {"RTP/AVP 34|a=fmtp:34 CIF=2", videoCaps + "encoding-name=H263,payload=34 ! rtph263depay ! avdec_h263"},
 	"H263-1998":  {"RTP/AVP 96|a=rtpmap:96 H263-1998/90000|a=fmtp:96 CIF=2", videoCaps + "encoding-name=H263-1998,payload=96 ! rtph263pdepay ! avdec_h263"},
 	"H263-2000":  {"RTP/AVP 96|a=rtpmap:96 H263-2000/90000|a=fmtp:96 profile=0;level=30", videoCaps + "encoding-name=H263-2000,payload=96 ! rtph263pdepay ! avdec_h263"},

@@ -47,11 +47,12 @@ func TestPage(t *testing.T) {
 		`<meta charset=utf-8><link rel=stylesheet media=all href=css/main.css>`: `<meta charset=utf-8><style media="all">@import url([@import url([]);d{e:url([B])}]) print;` +
 			`a{b:url([A]);c:'А<\/style>'}/* url(b.png) */</style>`,
 
-		"<!doctype html>\r\n<head><title>caf\xe9":                                 "<!doctype html>\r\n<head>" + metaCharset + "<title>café",
-		"\xff\xfe<\x00p\x00>\x00\xe9\x00":                                         metaCharset + "<p>é",
-		"<p>déjà été \x93":                                                        metaCharset + "<p>déjà été “",
-		"<meta charset=latin1>é":                                                  metaCharset + "é",
-		"<meta charset=utf-8>caf\xe9":                                             "<meta charset=utf-8>café",
+		// Encodings.
+		"<!doctype html>\r\n<head><title>caf\xe9": "<!doctype html>\r\n<head>" + metaCharset + "<title>café",
+		"\xff\xfe<\x00p\x00>\x00\xe9\x00":         metaCharset + "<p>é",
+		"<p>déjà été \x93":                        metaCharset + "<p>déjà été “",
+		"<meta charset=latin1>é":                  metaCharset + "é",
+		"<meta charset=utf-8>caf\xe9":             "<meta charset=utf-8>café",
 
 		"<meta http-equiv=Content-Type content='text/html; charset=gbk'>\xc4\xe3": metaCharset + "你",
 	} {

@@ -75,6 +75,7 @@ type Media struct {
 	Video     ladder.Envelope
 	Audio     clip.Spec
 	Messaging Messaging
+	WebRTC    *players.Credentials // the browser's, or nil
 
 	encoding encoding
 	tagLen   int
@@ -112,7 +113,8 @@ type Agreement struct {
 	// Refusals say why other streams were left out.
 	Refusals []string
 
-	lines []line
+	lines   []line
+	bundled bool
 }
 
 // A line is one m= line of our description.
@@ -154,8 +156,9 @@ func (p *Policy) Accept(offer string, previous *Agreement) (*Agreement, error) {
 type terms struct {
 	kind     Kind
 	previous *Media
-	offered  *offeredMedia // nil if the section is itself an offer
-	shared   allowance     // what the session's bandwidth lines leave
+	offered  *offeredMedia        // nil if the section is itself an offer
+	bundle   *players.Credentials // of its BUNDLE group, or nil
+	shared   allowance            // what the session's bandwidth lines leave
 }
 
 func (p *Policy) agree(text string, previous *Agreement, offer *Offer) (*Agreement, error) {
@@ -169,11 +172,18 @@ func (p *Policy) agree(text string, previous *Agreement, offer *Offer) (*Agreeme
 	for _, kind := range []Kind{MSRP, Audio, Video} {
 		for i := range sections {
 			s := &sections[i]
-			t := terms{kind, previous.Of(kind), offer.of(kind), allowanceOf(s.session.Bandwidth).min(allowance{wire: p.bandwidth}).less(a.Audio)}
-			if !strings.EqualFold(s.media, kind.media()) || s.port == 0 || a.Of(kind) != nil || offer != nil && t.offered == nil {
+			t := terms{kind, previous.Of(kind), offer.of(kind), bundleOf(s, sections), allowanceOf(s.session.Bandwidth).min(allowance{wire: p.bandwidth}).less(a.Audio)}
+			if !strings.EqualFold(s.media, kind.media()) || s.port == 0 && !s.has("bundle-only") || a.Of(kind) != nil || offer != nil && t.offered == nil {
 				continue
 			}
 			m, refusal := p.agreeSection(s, t)
+			if refusal == nil {
+				if refusal = a.joins(m); refusal != nil {
+					m = nil
+				} else {
+					a.bundled = t.bundle != nil
+				}
+			}
 			switch {
 			case refusal != nil:
 				a.Refusals, lastRefusal = append(a.Refusals, fmt.Sprintf("the %s stream: %s", kind, refusal)), refusal
@@ -200,7 +210,7 @@ func (p *Policy) agree(text string, previous *Agreement, offer *Offer) (*Agreeme
 	return a, nil
 }
 
-var profiles = []string{"RTP/AVP", "RTP/AVPF", "RTP/SAVP", "RTP/SAVPF"}
+var profiles = []string{"RTP/AVP", "RTP/AVPF", "RTP/SAVP", "RTP/SAVPF", profileWebRTC}
 
 func (p *Policy) agreeSection(s *section, t terms) (m *Media, refusal *Error) {
 	if t.kind == MSRP {
@@ -222,21 +232,17 @@ func (p *Policy) agreeConfiguration(s *section, t terms) (*Media, *Error) {
 	if !slices.Contains(profiles, m.Profile) {
 		return nil, refuse(Unsupported, "its protocol %.32s is not one of %s", s.proto, strings.Join(profiles, ", "))
 	}
-	var refusal *Error
-	if m.Stream.Route, refusal = p.route(s); refusal != nil {
-		return nil, refusal
+	agreeTransport := p.agreeRTP
+	if m.Profile == profileWebRTC {
+		agreeTransport = agreeWebRTC
 	}
-	if refusal := p.agreeCrypto(&m, s, t); refusal != nil {
+	if refusal := agreeTransport(&m, s, t); refusal != nil {
 		return nil, refusal
-	}
-	theirs := s.direction()
-	m.Direction = directionOf(theirs.receives() && m.Stream.Route.RTP.IsValid(), theirs.sends())
-	if t.offered != nil {
-		m.Direction = directionOf(m.Direction.sends(), m.Direction.receives() && t.offered.direction.receives())
 	}
 	m.Stream.Send = m.Direction.sends()
 
 	codecs := s.codecs(t.offered.codecList())
+	slices.SortStableFunc(codecs, func(a, b codec) int { return m.rank(&a) - m.rank(&b) })
 	chosen, refusal := p.chooseCodec(m, s, codecs, t)
 	if refusal != nil {
 		return nil, refusal
@@ -249,6 +255,32 @@ func (p *Policy) agreeConfiguration(s *section, t terms) (*Media, *Error) {
 		chosen.agreeDigits(append(codecs, t.offered.codecList()...))
 	}
 	return chosen, nil
+}
+
+// agreeRTP settles the route, the keys and the direction of a plain stream.
+func (p *Policy) agreeRTP(m *Media, s *section, t terms) (refusal *Error) {
+	if m.Stream.Route, refusal = p.route(s); refusal != nil {
+		return refusal
+	}
+	theirs := s.direction()
+	m.Direction = directionOf(theirs.receives() && m.Stream.Route.RTP.IsValid(), theirs.sends())
+	if t.offered != nil {
+		m.Direction = directionOf(m.Direction.sends(), m.Direction.receives() && t.offered.direction.receives())
+	}
+	return p.agreeCrypto(m, s, t)
+}
+
+// rank overrides the peer's order, to keep it on renditions that others share:
+// VP8 goes last, and a browser's H.264 goes in packetization mode 1.
+func (m *Media) rank(c *codec) int {
+	switch {
+	case c.name == "VP8":
+		return 2
+	case m.WebRTC != nil && c.name == "H264" && c.params.Int("packetization-mode", 0) == 0:
+		return 1
+	default:
+		return 0
+	}
 }
 
 // chooseCodec takes the first of the peer's codecs that can be sent.

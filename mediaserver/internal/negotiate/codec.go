@@ -34,6 +34,7 @@ var encodings = []encoding{
 	{"H263-2000", clip.H263RFC4629, -1},
 	{"H263-1998", clip.H263RFC4629, -1},
 	{"H263", clip.H263RFC2190, 34},
+	{"VP8", clip.VP8, -1},
 	{"opus", clip.Opus, -1},
 	{"AMR-WB", clip.AMRWB, -1},
 	{"G722", clip.G722, 9},

@@ -40,9 +40,12 @@ func videoEnvelope(c codec, format clip.Format, ours *codec) (e ladder.Envelope,
 			c.framerate = min(cmp.Or(c.framerate, ours.framerate), ours.framerate)
 		}
 	}
-	if format.IsH264() {
+	switch {
+	case format.IsH264():
 		e, fmtp, err = h264Envelope(&c, ours)
-	} else {
+	case format == clip.VP8:
+		e = vp8Envelope(&c)
+	default:
 		e, fmtp, err = h263Envelope(&c, format, ours)
 	}
 	if err != nil {
@@ -116,6 +119,16 @@ func h264Envelope(c, ours *codec) (ladder.Envelope, string, error) {
 		add(lastResort)
 	}
 	return e, f.Answer, nil
+}
+
+func vp8Envelope(c *codec) ladder.Envelope {
+	e := ladder.Envelope{Format: clip.VP8, Bitrate: ladder.MaxBitrate}
+	for _, size := range append([]clip.Size{even(c.framesize)}, standardSizes...) {
+		if most := standardSizes[0].Macroblocks(); min(size.Width, size.Height) >= minSide && size.Macroblocks() <= min(c.params.Int("max-fs", most), most) {
+			e.Pictures = append(e.Pictures, clip.Picture{Size: size, Cadence: ladder.MaxCadence})
+		}
+	}
+	return e
 }
 
 func h263Envelope(c *codec, format clip.Format, ours *codec) (ladder.Envelope, string, error) {

@@ -18,6 +18,7 @@ type Local struct {
 	CNAME        string
 	Video, Audio *players.Link
 	Path         msrp.URI
+	WebRTC       players.Credentials
 	// File is what we are to send over MSRP, or nil.
 	File *File
 }
@@ -44,7 +45,7 @@ func (p *Policy) Answer(a *Agreement, local Local) string {
 		}
 		sections = append(sections, d)
 	}
-	return p.write(local, sections)
+	return p.write(local, sections, a.sessionAttributes()...)
 }
 
 func (p *Policy) description(m *Media, local Local) *sdp.MediaDescription {
@@ -66,6 +67,9 @@ func (p *Policy) description(m *Media, local Local) *sdp.MediaDescription {
 	if m.Bandwidth > 0 {
 		d.Bandwidth = append([]sdp.Bandwidth{{Type: "AS", Bandwidth: uint64(m.Bandwidth / 1000)}}, d.Bandwidth...)
 	}
+	if m.WebRTC != nil {
+		p.completeWebRTC(m, d, local)
+	}
 	if m.Stream.RTXType != 0 { // RFC 5576
 		d.WithValueAttribute("ssrc-group", fmt.Sprintf("FID %d %d", link.SSRC, link.RTXSSRC))
 		for _, ssrc := range []uint32{link.SSRC, link.RTXSSRC} {
@@ -83,7 +87,7 @@ func connectionTo(ip netip.Addr) *sdp.ConnectionInformation {
 	return c
 }
 
-func (p *Policy) write(local Local, sections []*sdp.MediaDescription) string {
+func (p *Policy) write(local Local, sections []*sdp.MediaDescription, attributes ...sdp.Attribute) string {
 	connection := connectionTo(p.IP)
 	d := sdp.SessionDescription{
 		Origin: sdp.Origin{
@@ -93,6 +97,7 @@ func (p *Policy) write(local Local, sections []*sdp.MediaDescription) string {
 		SessionName:           "Sharecast",
 		ConnectionInformation: connection,
 		TimeDescriptions:      []sdp.TimeDescription{{}},
+		Attributes:            attributes,
 		MediaDescriptions:     sections,
 	}
 	text, _ := d.Marshal() // it never fails

@@ -1,4 +1,4 @@
-// Package wire turns the JSON types that both control protocols take into the core's.
+// Package wire converts between the JSON types and the core's.
 package wire
 
 import (

@@ -1,0 +1,84 @@
+package players
+
+import (
+	"net/netip"
+	"sync/atomic"
+
+	"github.com/pion/rtcp"
+	"github.com/pion/webrtc/v4"
+
+	"sharecast/codecs/clip"
+	"sharecast/players/internal/prefetch"
+)
+
+// A track is the transport for one stream of a [Peer], and its [webrtc.TrackLocal].
+type track struct {
+	connection *webrtc.PeerConnection
+	sender     *webrtc.RTPSender
+	writer     atomic.Pointer[webrtc.TrackLocalWriter]
+	inbox      atomic.Pointer[inbox]
+	address    atomic.Pointer[netip.AddrPort]
+}
+
+func (t *track) Bind(c webrtc.TrackLocalContext) (webrtc.RTPCodecParameters, error) {
+	t.writer.Store(new(c.WriteStream()))
+	return placeholder, nil
+}
+
+func (*track) Unbind(webrtc.TrackLocalContext) error { return nil }
+func (*track) ID() string                            { return "track" }
+func (*track) RID() string                           { return "" }
+func (*track) StreamID() string                      { return "stream" }
+func (*track) Kind() webrtc.RTPCodecType             { return webrtc.RTPCodecTypeAudio }
+
+// readFeedback lasts as long as the connection.
+func (t *track) readFeedback() {
+	for buffer := make([]byte, 1500); ; {
+		n, _, err := t.sender.Read(buffer)
+		if err != nil {
+			return
+		}
+		// Asking may wait for the ICE agent, so it is not done under the player's lock.
+		if pair, _ := t.sender.Transport().ICETransport().GetSelectedCandidatePair(); pair != nil {
+			ip, _ := netip.ParseAddr(pair.Remote.Address) // it is where a packet came from
+			t.address.Store(new(netip.AddrPortFrom(ip, pair.Remote.Port)))
+		}
+		if in := t.inbox.Load(); in != nil {
+			in.deliver(datagram{controlPort: true, data: buffer[:n]})
+		}
+	}
+}
+
+func (t *track) connect(_ Route, in *inbox) error {
+	t.inbox.Store(in)
+	return nil
+}
+
+func (*track) accept(d datagram, _ clip.Ticks) (kind verdict, data []byte, moved bool) {
+	return control, d.data, false
+}
+
+func (t *track) sendRTP(out *outbox, _ clip.Ticks) (sent int, err error) {
+	for writer := t.writer.Load(); writer != nil && sent < len(out.Packets()); sent++ {
+		p := &out.Packets()[sent]
+		if _, err := (*writer).Write(append(append(out.sealed[0][:0], p.Head()...), p.Body...)); err != nil {
+			return sent, err
+		}
+	}
+	return sent, nil
+}
+
+func (t *track) sendRTCP(packet []byte, _ *outbox) {
+	_ = t.connection.WriteRTCP([]rtcp.Packet{new(rtcp.RawPacket(packet))}) // a lost report is replaced by the next
+}
+
+func (t *track) remote() netip.AddrPort {
+	if address := t.address.Load(); address != nil {
+		return *address
+	}
+	return netip.AddrPort{}
+}
+
+func (t *track) hot() (socket, own prefetch.Span) { return prefetch.Of(t.sender), prefetch.Of(t) }
+
+func (*track) close() {}
