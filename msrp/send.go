@@ -52,6 +52,9 @@ func (s *Session) Send(ctx context.Context, m *Message) (Result, error) {
 	} else if o.began {
 		o.abort()
 	}
+	if err != nil { // the session's end is the cause of whatever then befell its connection
+		err = cmp.Or(s.Err(), err)
+	}
 	return o.result(), err
 }
 
