@@ -249,6 +249,9 @@ func (c *session) endLocked(reason Reason, detail string) {
 	if c.final != nil {
 		return
 	}
+	if c.channel != nil && c.channel.Err() != nil { // its play may not have noticed yet
+		c.channel.player.End(players.Failed, c.channel.Err())
+	}
 	c.channel.close(players.Stopped, nil)
 	final := c.describeWith(c.player.Close())
 	final.State, final.EndReason, final.EndDetail = StateEnded, reason, detail

@@ -71,7 +71,13 @@ func newVideoEncoder(spec clip.Spec, b budget, e effort, emit func(*clip.Frame) 
 
 func codecOptions(spec clip.Spec, b budget, e effort) []option {
 	if spec.Format == clip.VP8 {
+		drop := "0"
+		if e == thorough { // at the coarsest quantizer, only leaving frames out holds the rate
+			drop = "10"
+		}
 		return []option{
+			{"drop-threshold", drop},
+			{"minrate", strconv.Itoa(b.rate)}, // which selects the strict mode of rate control
 			{"g", "100000"}, {"keyint_min", "100000"}, // key frames only where asked for
 			{"deadline", "realtime"}, {"cpu-used", strconv.Itoa(-6 - 5*int(e))}, // below 0, the speed does not depend on the clock
 			{"lag-in-frames", "0"}, {"auto-alt-ref", "0"}, {"qmin", "6"}, {"qmax", "63"}, {"max-intra-rate", "600"},
@@ -113,9 +119,10 @@ func codecOptions(spec clip.Spec, b budget, e effort) []option {
 
 // encode adds picture as frame n.
 func (e *videoEncoder) encode(picture *astiav.Frame, n int, key bool) error {
-	// At the coarsest quantizer of H.263 or VP8, only leaving frames out holds the rate.
+	// H.263 cannot go coarser than quantizer 31, so past that only leaving
+	// frames out holds the rate.
 	e.debt = max(0, e.debt-e.budget.rate*int(clip.GOP/clip.Second)/int(e.spec.Cadence))
-	if !e.spec.Format.IsH264() && !key && e.debt > e.budget.credit {
+	if e.spec.Format.IsH263() && !key && e.debt > e.budget.credit {
 		return nil
 	}
 	picture.SetPts(int64(n))

@@ -159,7 +159,7 @@ func TestRefusals(t *testing.T) {
 		{describe(h264Line + strings.Repeat("a=x|", 20000)), Malformed, "limit"},
 		{rtptest.SDP(h264Line), Malformed, "no c= line"},
 		{describe(h264Line + "c=IN IP4 handset.invalid"), Malformed, "not an IP address"},
-		{describe("m=video 5000 RTP/AVP 26 99|a=rtpmap:99 VP9/90000"), NoCodec, "the peer has [JPEG, VP9], and the server has [H264, H263-2000, H263-1998, H263]"},
+		{describe("m=video 5000 RTP/AVP 26 99|a=rtpmap:99 VP9/90000"), NoCodec, "the peer has [JPEG, VP9], and the server has [H264, H263-2000, H263-1998, H263, VP8]"},
 		{describe("m=audio 5000 RTP/AVP 3"), NoCodec, "[GSM]"},
 		{describe(h264Line + "a=fmtp:96 max-fs=1"), NoCodec, "no picture size"},
 		{describe("m=video 0 RTP/AVP 34"), NoCodec, "port other than 0"},
