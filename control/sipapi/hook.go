@@ -19,6 +19,7 @@ import (
 	"sharecast/control/client"
 	"sharecast/control/internal/wire"
 	"sharecast/control/sipua"
+	"sharecast/internal/textfile"
 	"sharecast/mediaserver"
 )
 
@@ -112,9 +113,14 @@ func (h *hook) ask(call *sipua.Call, id string) (d client.Decision, err error) {
 	if body, err = io.ReadAll(io.LimitReader(response.Body, maxDecision)); err != nil {
 		return d, err
 	}
-	decoder := json.NewDecoder(bytes.NewReader(bytes.TrimPrefix(body, []byte("\uFEFF"))))
+	text, ok := textfile.Decode(body)
+	if !ok {
+		return d, errors.New("its reply is not UTF-8 or UTF-16")
+	}
+	decoder := json.NewDecoder(bytes.NewReader(text))
 	decoder.DisallowUnknownFields()
-	return d, decoder.Decode(&d)
+	err = decoder.Decode(&d)
+	return d, err
 }
 
 // interpret returns an intent, or a refusal, or what is wrong with the decision.

@@ -109,10 +109,11 @@ func TestGStreamerDecryptsSRTP(t *testing.T) {
 			crypto := "a=crypto:1 " + suite + " inline:" + base64.StdEncoding.EncodeToString(make([]byte, form.keyLen))
 			session := s.Create(rtptest.SDP(peer.Section("video", strings.Replace(rig.H264, "AVP", "SAVP", 1)), crypto), nil)
 			key, _ := base64.StdEncoding.DecodeString(regexp.MustCompile(`inline:(\S+)`).FindStringSubmatch(session.LocalSDP)[1])
+			// One srtpdec for both can lock up when its first RTP and RTCP come together.
 			const keys = ",ssrc=(uint)%[1]d,srtp-key=(buffer)%[2]x,srtp-cipher=%[3]s,srtcp-cipher=%[3]s,srtp-auth=(string)%[4]s,srtcp-auth=(string)%[5]s"
 			receiver := gstreamer(t, "udpsrc address=127.0.0.1 port=%[6]d caps=application/x-srtp,media=video,clock-rate=90000,encoding-name=H264"+keys+
 				" ! d.rtp_sink srtpdec name=d d.rtp_src ! rtph264depay ! avdec_h264"+rawVideo+"%[8]s/out.yuv"+
-				" udpsrc address=127.0.0.1 port=%[7]d caps=application/x-srtcp"+keys+" ! d.rtcp_sink d.rtcp_src ! filesink async=false location=%[8]s/rtcp",
+				" udpsrc address=127.0.0.1 port=%[7]d caps=application/x-srtcp"+keys+" ! c.rtcp_sink srtpdec name=c c.rtcp_src ! filesink async=false location=%[8]s/rtcp",
 				session.Media[0].SSRC, key, form.cipher, form.auth, strings.Replace(form.auth, "32", "80", 1), peer.Addr.Port(), peer.RTCP.Addr.Port(), dir)
 			s.Must(s.Play(t.Context(), session.ID, client.Play{Asset: "a.mkv", MaxDurationMS: 600}))
 			s.Await(session.ID, client.EventPlayFinished)

@@ -8,6 +8,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"sharecast/control/client"
 	"sharecast/control/sipapi"
@@ -20,6 +21,7 @@ import (
 func openConsole(t *testing.T, page string) (*rig.Server, *browser) {
 	t.Helper()
 	s := rig.StartSIP(t, func(c *mediaserver.Config) {
+		c.AnswerTimeout = time.Hour
 		if err := os.CopyFS(c.Assets, os.DirFS("../../samples")); err != nil {
 			t.Fatal(err)
 		}
