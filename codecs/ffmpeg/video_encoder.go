@@ -78,9 +78,15 @@ func codecOptions(spec clip.Spec, b budget, e effort) []option {
 		return []option{
 			{"drop-threshold", drop},
 			{"minrate", strconv.Itoa(b.rate)}, // which selects the strict mode of rate control
-			{"g", "100000"}, {"keyint_min", "100000"}, // key frames only where asked for
-			{"deadline", "realtime"}, {"cpu-used", strconv.Itoa(-6 - 5*int(e))}, // below 0, the speed does not depend on the clock
-			{"lag-in-frames", "0"}, {"auto-alt-ref", "0"}, {"qmin", "6"}, {"qmax", "63"}, {"max-intra-rate", "600"},
+			{"g", "100000"},
+			{"keyint_min", "100000"}, // key frames only where asked for
+			{"deadline", "realtime"},
+			{"cpu-used", strconv.Itoa(-6 - 5*int(e))}, // below 0, the speed does not depend on the clock
+			{"lag-in-frames", "0"},
+			{"auto-alt-ref", "0"},
+			{"qmin", "6"},
+			{"qmax", "63"},
+			{"max-intra-rate", "600"},
 		}
 	}
 	if spec.Format.IsH263() {
