@@ -3,8 +3,11 @@ package test
 import (
 	"bytes"
 	"errors"
+	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
+	"time"
 
 	"sharecast/control/client"
 	"sharecast/control/sipapi"
@@ -138,4 +141,25 @@ func TestBadDialsAreRefused(t *testing.T) {
 	}
 	_, err := rig.Start(t, nil).CreateSession(t.Context(), client.SessionRequest{Dial: &client.Dial{Peer: client.Peer{To: to}}})
 	rig.Refused(t, err, 422, mediaserver.CodeUnsupportedTransport)
+}
+
+func TestAHandsetsOwnShareComesThroughTheHook(t *testing.T) {
+	hook := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write([]byte(`{"action":"answer"}`)) }))
+	defer hook.Close()
+	s := rig.StartSIP(t, nil, func(c *sipapi.Config) { c.Hook, c.HookTimeout = hook.URL, time.Minute })
+	agent, _ := phone(t, sipua.Config{})
+	h := s.NewHandset(new(msrp.Server), msrp.Config{})
+	offer := h.SDP(`a=sendonly|a=file-selector:name:"a.html" type:text/html size:5|a=file-transfer-id:1`)
+	call, err := agent.Dial(t.Context(), sipua.Target{To: "sip:shop@" + s.SIP.Addr().String()}, offer, sameSDP(""))
+	if err != nil {
+		t.Fatal(err)
+	}
+	h.Join(client.Session{LocalSDP: call.Response.SDP}, true)
+	if _, err := h.Send(t.Context(), &msrp.Message{ContentType: "text/html", Body: strings.NewReader("hello"), Size: 5}); err != nil {
+		t.Fatal(err)
+	}
+	call.Hangup()
+	if d := s.Await(s.Only(), client.EventMessageReceived).Data; d.Name != "a.html" || *d.Content != "hello" || d.Error != "" {
+		t.Errorf("%+v", d)
+	}
 }

@@ -3,6 +3,8 @@
 package interop
 
 import (
+	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -10,6 +12,7 @@ import (
 
 	"sharecast/control/client"
 	"sharecast/control/sipapi"
+	"sharecast/internal/mediatest"
 	"sharecast/internal/rtptest"
 )
 
@@ -119,4 +122,19 @@ func TestSIPpTellsItsCapabilities(t *testing.T) {
 	if p.wait(); err != nil || got.SIPStatus != 200 || !slices.Equal(got.Services, []string{"video-share", "image-share"}) || got.Media[0].Formats[0] != "H264" {
 		t.Errorf("%+v, %v", got, err)
 	}
+}
+
+func TestSIPpGetsALongINVITEByTCPAndSendsINFO(t *testing.T) {
+	s, addr, peer := sipServer(t, nil, nil), netip.MustParseAddrPort(freeTCPAddr(t)), rtptest.NewPeer(t, "127.0.0.1")
+	p := sipp(t, addr.Port(), "-t t1", invited("Via: SIP/2.0/TCP"), respond("200 OK", "a", "", describe(peer, "video", qcif)), expect("ACK"),
+		back("INFO", 1, "Content-Type: application/dtmf", "7"), ok, back("BYE", 2, "", ""), ok)
+	mediatest.Eventually(t, "SIPp", func() bool {
+		return strings.Contains(string(mediatest.Read(t, "/proc/net/tcp")), fmt.Sprintf(":%04X 00000000:0000 0A", addr.Port()))
+	})
+	long := client.Peer{To: "sip:handset@" + addr.String(), Headers: []client.Header{{Name: "X-Long", Value: strings.Repeat("x", 800)}}}
+	id := s.Must(s.CreateSession(t.Context(), client.SessionRequest{Dial: &client.Dial{Peer: long, Service: client.ServiceVideoShare}})).ID
+	if p.wait(); s.Await(id, client.EventDTMF).Data.Digit != "7" {
+		t.Error("the digit is wrong")
+	}
+	endsFor(t, s, id, "hangup", 0)
 }
