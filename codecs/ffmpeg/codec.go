@@ -132,11 +132,7 @@ func NewDecoder(format clip.Format) (*Decoder, error) {
 
 // Decode decodes the next frame.
 func (d *Decoder) Decode(f *clip.Frame) error {
-	data, err := depacketize(f, d.format)
-	if err != nil {
-		return err
-	}
-	packet, err := newPacket(data)
+	packet, err := newPacket(f, d.format)
 	if err != nil {
 		return err
 	}
@@ -166,8 +162,12 @@ func depacketize(f *clip.Frame, format clip.Format) ([]byte, error) {
 	}
 }
 
-// newPacket copies data into a packet, with the padding that decoders read into.
-func newPacket(data []byte) (*astiav.Packet, error) {
+// newPacket copies a frame's bitstream into a packet, with the padding that decoders read into.
+func newPacket(f *clip.Frame, format clip.Format) (*astiav.Packet, error) {
+	data, err := depacketize(f, format)
+	if err != nil {
+		return nil, err
+	}
 	const padding = 64 // AV_INPUT_BUFFER_PADDING_SIZE
 	packet := astiav.AllocPacket()
 	if err := packet.FromData(append(data[:len(data):len(data)], make([]byte, padding)...)); err != nil {

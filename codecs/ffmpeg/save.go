@@ -128,11 +128,7 @@ func describeTrack(s *astiav.Stream, track Track) error {
 
 func writeFrame(file *astiav.FormatContext, s *astiav.Stream, track Track, n int) error {
 	f := &track.Frames[n]
-	data, err := depacketize(f, track.Format)
-	if err != nil {
-		return err
-	}
-	packet, err := newPacket(data)
+	packet, err := newPacket(f, track.Format)
 	if err != nil {
 		return err
 	}

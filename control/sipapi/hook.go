@@ -10,7 +10,6 @@ import (
 	"log/slog"
 	"net/http"
 	"net/url"
-	"regexp"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -37,8 +36,6 @@ type hook struct {
 	failures atomic.Int64
 }
 
-var plainURI = regexp.MustCompile(`^(sips?|tel):[!#-;=?-~]{1,512}$`)
-
 func newHook(c *Config) (*hook, error) {
 	if u, err := url.Parse(c.Hook); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
 		return nil, errors.New("--sip-hook must be a URL such as http://127.0.0.1:9000/call")
@@ -50,7 +47,7 @@ func newHook(c *Config) (*hook, error) {
 	text := cmp.Or(c.Fallback, "503")
 	if status, err := strconv.Atoi(text); err == nil {
 		h.fallback = client.Decision{Action: client.ActionReject, Status: status}
-	} else if plainURI.MatchString(text) {
+	} else if sipua.IsPlainURI(text) {
 		h.fallback = client.Decision{Action: client.ActionRedirect, To: text}
 	} else {
 		h.fallback = client.Decision{Action: client.ActionPlay, Play: &client.Play{Asset: text}}
@@ -136,7 +133,7 @@ func interpret(d *client.Decision) (in intent, refused *sipua.Response, err erro
 		}
 	case client.ActionRedirect:
 		refused = &sipua.Response{Status: cmp.Or(d.Status, 302), Reason: d.Reason, Header: sipua.Header{{Name: "Contact", Value: "<" + d.To + ">"}}}
-		if refused.Status/100 != 3 || !plainURI.MatchString(d.To) {
+		if refused.Status/100 != 3 || !sipua.IsPlainURI(d.To) {
 			err = errors.New(`a redirect needs a URI in "to", and a status from 300 to 399`)
 		}
 	case client.ActionReject:

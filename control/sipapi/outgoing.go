@@ -96,7 +96,7 @@ func (l *link) dial(offer string, ring time.Duration, s script) {
 // Capabilities asks a peer by OPTIONS what it can receive.
 func (s *Service) Capabilities(ctx context.Context, p client.Peer) (client.Capabilities, error) {
 	shares := []string{client.ServiceVideoShare, client.ServiceImageShare, client.ServiceHTMLShare}
-	t := targetOf(&p, slices.Concat(s.tagsOf(client.ServiceImageShare), s.tagsOf(client.ServiceHTMLShare)))
+	t := targetOf(&p, s.allTags())
 	t.Header = append(t.Header, sipua.Field{Name: "Accept-Contact", Value: "*;" + tagVoice})
 	if err := t.Check(); err != nil {
 		return client.Capabilities{}, wire.Invalid("%v", err)

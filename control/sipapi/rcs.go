@@ -41,6 +41,11 @@ func (s *Service) tagsOf(service string) []string {
 	}
 }
 
+// allTags returns the feature tags of every service, each once.
+func (s *Service) allTags() []string {
+	return []string{tagVoice, iariTag(imageIARI), iariTag(s.config.HTMLIARI)}
+}
+
 var staticFormats = map[string]string{"0": "PCMU", "3": "GSM", "8": "PCMA", "9": "G722", "18": "G729", "34": "H263"}
 
 // mediaOf summarises SDP, however broken it is. It never returns nil.

@@ -148,7 +148,7 @@ func (s *Service) takeOptions(*sipua.Request) *sipua.Response {
 	}
 	tags := []string{tagVoice}
 	if s.server.Status().MSRP.IsValid() {
-		tags = append(tags, iariTag(imageIARI), iariTag(s.config.HTMLIARI))
+		tags = s.allTags()
 	}
 	return &sipua.Response{Status: 200, Header: sipua.Header{s.agent.Contact(tags)}, SDP: s.server.Capabilities()}
 }

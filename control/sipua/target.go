@@ -40,13 +40,17 @@ var (
 		"session-expires min-se rseq rack authorization proxy-authorization")
 )
 
+// IsPlainURI reports whether text is a sip:, sips: or tel: URI that can stand
+// between angle brackets in a header.
+func IsPlainURI(text string) bool { return plainURI.MatchString(text) }
+
 // Check reports whether a request can be made for t.
 func (t *Target) Check() error {
 	if len(t.Route) > maxRoutes || len(t.Header) > maxHeaders {
 		return fmt.Errorf("a request has %d routes and %d more headers at most", maxRoutes, maxHeaders)
 	}
 	for _, uri := range append([]string{t.To, cmp.Or(t.From, t.To)}, t.Route...) {
-		if !plainURI.MatchString(uri) || sip.ParseUri(uri, new(sip.Uri)) != nil {
+		if !IsPlainURI(uri) || sip.ParseUri(uri, new(sip.Uri)) != nil {
 			return fmt.Errorf("%.80q is not a URI such as sip:alice@127.0.0.1:5070 or tel:+15550100", uri)
 		}
 	}
