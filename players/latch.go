@@ -82,7 +82,9 @@ func (l *latch) admit(from netip.AddrPort, controlPort, isRTCP bool, now clip.Ti
 func (l *latch) admitControl(from netip.AddrPort) bool {
 	switch {
 	case from == l.route.RTCP:
-		l.rtcp = from
+		if l.rtcp = from; from.Addr() == l.route.RTP.Addr() && from.Addr() != l.rtp.Addr() { // a stranger spoke first
+			l.rtp, l.source = l.route.RTP, netip.AddrPort{}
+		}
 		l.closed = l.closed || l.rtp == l.route.RTP // the SDP is right, so there is no NAT
 	case from == l.rtcpSource:
 	case l.rtcpSource.IsValid() || l.isRetired(from):

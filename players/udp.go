@@ -19,6 +19,7 @@ type udp struct {
 	quiet     bool       // rtp is not being watched
 	reviewAt  clip.Ticks // when to think about that again
 	latch     latch
+	quietAt   clip.Ticks
 	network   *Network
 	port      uint16
 	inbox     atomic.Pointer[inbox]
@@ -115,8 +116,10 @@ func (u *udp) sendRTP(out *outbox, now clip.Ticks) (int, error) {
 	return u.rtp.Send(u.latch.rtp, &out.Batch)
 }
 
-// An RTP port that has heard nothing for quietAfter is made quiet, which takes
-// an eighth off the cost of sending. It is then looked at every quietCheck.
+// An RTP port that hears nothing is made quiet, which takes a fifth off the cost
+// of sending. That waits for quietAfter and the end of the latch's window. Video,
+// which has no digits to miss, waits only until the peer's RTCP shows that its
+// SDP was right. A quiet port is looked at every quietCheck.
 const (
 	quietAfter = 10 * clip.Second
 	quietCheck = 2 * clip.Second
@@ -126,9 +129,11 @@ func (u *udp) review(now clip.Ticks) {
 	switch {
 	case u.reviewAt == 0:
 		u.latch.begin(now)
-		u.reviewAt = max(now+quietAfter, u.latch.closesAt)
+		u.quietAt, u.reviewAt = max(now+quietAfter, u.latch.closesAt), now+quietCheck/2
 	case u.latch.route.Mux || u.heard.Load():
 		u.reviewAt = never
+	case !u.quiet && now < u.quietAt && (!u.latch.closed || !u.inbox.Load().Format.IsVideo()):
+		u.reviewAt = now + quietCheck/4
 	case !u.quiet:
 		u.rtp.Quieten(u.latch.rtp)
 		u.quiet, u.reviewAt = true, now+quietCheck

@@ -28,6 +28,7 @@ func TestLatch(t *testing.T) {
 		"a later stranger":       {[]arrival{{nat, false, 0, true}, {other, false, 0, false}, {other, true, 0, false}, {natRTCP, false, 0, false}}, nat, route.RTCP},
 		"the SDP address wins":   {[]arrival{{other, false, 0, true}, {signalled, false, 0, true}, {other, false, 0, false}}, signalled, route.RTCP},
 		"its RTCP closes it":     {[]arrival{{route.RTCP, true, 0, true}, {other, false, 0, false}}, signalled, route.RTCP},
+		"its RTCP wins it back":  {[]arrival{{other, false, 0, true}, {route.RTCP, true, 0, true}, {other, false, 0, false}}, signalled, route.RTCP},
 		"after the window":       {[]arrival{{nat, false, 11 * clip.Second, false}}, signalled, route.RTCP},
 		"a stranger's feedback":  {[]arrival{{other, true, 0, false}}, signalled, route.RTCP},
 		"RTCP from another port": {[]arrival{{address("127.0.0.2:9"), true, 0, true}, {address("127.0.0.2:10"), true, 0, false}}, signalled, route.RTCP},
@@ -109,7 +110,10 @@ func TestQuietPortStillHearsOfADeadReceiver(t *testing.T) {
 		out.Reset()
 	}
 	send(0)
-	send(quietAfter)
+	if send(quietCheck); u.quiet {
+		t.Fatal("the port is quiet while the latch is open")
+	}
+	u.latch.admit(peer.RTCP.Addr, true, true, now)
 	send(quietCheck)
 	mediatest.Eventually(t, "packets", func() bool { return len(peer.Packets()) == 3 })
 	if !u.quiet {

@@ -14,6 +14,7 @@ type scratch struct {
 	messages [MaxBatch]message
 	controls [MaxBatch]segmentControl
 	counts   [MaxBatch]int // packets in each message
+	flat     [maxFlat]byte
 }
 
 // A message is a struct mmsghdr.
@@ -31,6 +32,9 @@ type segmentControl struct {
 // Send transmits b, and returns how many of its packets left. It never blocks:
 // what does not fit the socket's buffer is lost, as it would be on the wire.
 func (s *Socket) Send(to netip.AddrPort, b *Batch) (sent int, err error) {
+	if s.quiet && !s.noGSO && s.sendFlat(b) {
+		return b.count, nil
+	}
 	retried := false
 	for sent < b.count {
 		k := &b.scratch
@@ -54,6 +58,33 @@ func (s *Socket) Send(to netip.AddrPort, b *Batch) (sent int, err error) {
 		}
 	}
 	return sent, nil
+}
+
+// maxFlat is the most that is cheaper to copy together than to describe.
+const maxFlat = 8 << 10
+
+// sendFlat sends a batch that is one run of the socket's own segment size, or
+// one smaller packet, by the plainest call, which is a twentieth cheaper. It
+// reports whether it did. The first run of full packets sets that size.
+func (s *Socket) sendFlat(b *Batch) bool {
+	packets, flat := b.Packets(), b.scratch.flat[:0]
+	if s.segment == 0 && len(packets) > 2 && packets[0].Len() == packets[1].Len() {
+		if s.noGSO = unix.SetsockoptInt(s.fd, unix.SOL_UDP, unix.UDP_SEGMENT, packets[0].Len()) != nil; !s.noGSO {
+			s.segment = packets[0].Len()
+		}
+	}
+	for i := range packets {
+		p := &packets[i]
+		if size := p.Len(); size == 0 || size > s.segment || len(flat) != i*s.segment || len(flat)+size > maxFlat {
+			return false
+		}
+		flat = append(append(flat, p.Head()...), p.Body...)
+	}
+	if len(flat) == 0 {
+		return false
+	}
+	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(s.fd), uintptr(unsafe.Pointer(&flat[0])), uintptr(len(flat)), 0, 0, 0)
+	return errno == 0
 }
 
 // transmit skips the scheduler's bookkeeping, since the call cannot block.
@@ -90,7 +121,10 @@ func (k *scratch) describe(to netip.AddrPort, packets []Packet, s *Socket) (mess
 		*m = header
 		m.Iov = &k.vectors[2*first]
 		m.SetIovlen(2 * n)
-		if n > 1 {
+		if n > 1 || s.segment != 0 {
+			if n == 1 {
+				size = 0 // or the socket's own size would cut it
+			}
 			c := &k.controls[messages]
 			c.Level, c.Type, c.size = unix.SOL_UDP, unix.UDP_SEGMENT, uint16(size)
 			c.SetLen(unix.CmsgLen(2))

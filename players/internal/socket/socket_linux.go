@@ -13,9 +13,10 @@ import (
 // A Socket is a bound UDP socket. Its owner must not call Send and Close at the
 // same time.
 type Socket struct {
-	fd    int
-	noGSO bool // the kernel or the device refused segmentation
-	quiet bool
+	fd      int
+	noGSO   bool // the kernel or the device refused segmentation
+	quiet   bool
+	segment int // the socket's own UDP_SEGMENT, or 0
 
 	mu       sync.Mutex // keeps the poller off a descriptor that is being closed
 	closed   bool

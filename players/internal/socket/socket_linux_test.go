@@ -27,7 +27,12 @@ func open(t *testing.T, address string, dscp int) *Socket {
 func TestEveryBatchArrivesAsItsPackets(t *testing.T) {
 	for _, address := range []string{"127.0.0.1:0", "[::1]:0"} {
 		plain, refusing, peer := open(t, address, 0), open(t, "127.0.0.1:0", 0), rtptest.Listen(t, address)
-		sockets := []*Socket{plain}
+		quiet := open(t, address, 0)
+		var to sockaddr
+		if quiet.quiet = quiet.connect(&to, to.set(peer.Addr)) == 0; !quiet.quiet {
+			t.Fatal("it did not connect")
+		}
+		sockets := []*Socket{plain, quiet}
 		if peer.Addr.Addr().Is4() { // the kernel refuses to segment without checksums
 			if err := unix.SetsockoptInt(refusing.fd, unix.SOL_SOCKET, unix.SO_NO_CHECK, 1); err != nil {
 				t.Fatal(err)
@@ -37,7 +42,7 @@ func TestEveryBatchArrivesAsItsPackets(t *testing.T) {
 		var want [][]byte
 		proptest.Check(t, func(t *rapid.T) {
 			var b Batch
-			for _, size := range rapid.SliceOfN(rapid.SampledFrom([]int{1, 9, 700, 1188, 1188, 1188}), 1, MaxBatch).Draw(t, "sizes") {
+			for _, size := range rapid.SliceOfN(rapid.SampledFrom([]int{1, 9, 700, 1188, 1188, 1188, 1188, 1400}), 1, MaxBatch).Draw(t, "sizes") {
 				body := bytes.Repeat([]byte{byte(len(want))}, size)
 				copy(b.Add(4, body), "head")
 				want = append(want, append([]byte("head"), body...))
@@ -47,7 +52,7 @@ func TestEveryBatchArrivesAsItsPackets(t *testing.T) {
 			}
 		})
 		mediatest.Eventually(t, "packets", func() bool { return len(peer.Datagrams()) >= len(want) })
-		if !slices.EqualFunc(peer.Datagrams(), want, bytes.Equal) || plain.noGSO || refusing.noGSO != (len(sockets) == 2) {
+		if !slices.EqualFunc(peer.Datagrams(), want, bytes.Equal) || plain.noGSO || refusing.noGSO != (len(sockets) == 3) || quiet.segment == 0 {
 			t.Errorf("%s: the packets differ, or the wrong socket gave up segmenting", address)
 		}
 	}
