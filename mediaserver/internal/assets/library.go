@@ -91,13 +91,15 @@ type Library struct {
 // Open reads the folder and starts watching it. The caller must close the result.
 func Open(config Config) (*Library, error) {
 	dir, err := filepath.Abs(config.Dir)
+	var entries []os.DirEntry
 	if err == nil {
-		_, err = os.ReadDir(dir)
+		entries, err = os.ReadDir(dir)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("the asset folder cannot be read (%w); name one with --assets", err)
 	}
 	config.Dir = dir
+	removeDeadUploads(dir, entries)
 	l := &Library{
 		config:    config,
 		readers:   make(chan struct{}, 4),

@@ -8,10 +8,33 @@ import (
 	"io"
 	"os"
 	"path"
+	"path/filepath"
+	"strings"
 	"syscall"
 
 	"sharecast/codecs/ffmpeg"
 )
+
+// An upload is written under a hidden name, and locked meanwhile.
+const uploadPrefix = ".upload-"
+
+func lock(f *os.File) error { return syscall.Flock(int(f.Fd()), syscall.LOCK_EX|syscall.LOCK_NB) }
+
+// removeDeadUploads removes what a crash left, and spares the uploads of other
+// servers that share the folder.
+func removeDeadUploads(dir string, entries []os.DirEntry) {
+	for _, entry := range entries {
+		if !strings.HasPrefix(entry.Name(), uploadPrefix) || !entry.Type().IsRegular() {
+			continue
+		}
+		if f, err := os.OpenFile(filepath.Join(dir, entry.Name()), os.O_WRONLY, 0); err == nil {
+			if lock(f) == nil {
+				_ = os.Remove(f.Name())
+			}
+			_ = f.Close()
+		}
+	}
+}
 
 // Put stores an asset. The content is checked before it takes the name, so a
 // broken upload leaves the folder as it was.
@@ -47,7 +70,7 @@ func (l *Library) store(ctx context.Context, name, target string, content io.Rea
 		return Description{}, err
 	}
 	defer root.Close()
-	temp := ".upload-" + rand.Text()
+	temp := uploadPrefix + rand.Text()
 	f, err := root.Create(temp)
 	if err != nil {
 		return Description{}, err
@@ -56,6 +79,7 @@ func (l *Library) store(ctx context.Context, name, target string, content io.Rea
 		_ = f.Close()
 		_ = root.Remove(temp) // it is gone if all went well
 	}()
+	_ = lock(f) // a file system without locks only keeps what a crash leaves
 	size, err := io.Copy(f, io.LimitReader(content, l.config.MaxSize+1))
 	if err != nil {
 		return Description{}, err
