@@ -35,18 +35,6 @@ func video(sequence uint16, nal byte) *rtp.Packet {
 	return &rtp.Packet{Header: rtp.Header{Version: 2, PayloadType: 96, Marker: true, SequenceNumber: sequence, Timestamp: uint32(sequence+2) * 6000}, Payload: []byte{nal}}
 }
 
-func TestMeterSeesALateFrame(t *testing.T) {
-	all, m, began := &meters{format: clip.H264Mode1, measuring: true}, new(meter), time.Now()
-	m.playedAt = began.Add(-7 * ms)
-	for n, late := range []time.Duration{0, 0, 30 * ms, 0} {
-		data, _ := video(uint16(n), 1).Marshal()
-		all.take(m, data, began.Add(clip.Ticks(6000*n).Duration()+late))
-	}
-	if all.start.max != 7*ms || all.lateness.max != 30*ms || all.lateness.spread().P50 > 0.1 {
-		t.Errorf("start %v, lateness %v", all.start.spread(), all.lateness.spread())
-	}
-}
-
 func TestBufferGivesOnlyWhatCanBeShown(t *testing.T) {
 	b := handset.Buffer{Format: clip.H264Mode1, Patience: 100 * ms}
 	for _, p := range []*rtp.Packet{video(65534, 7), video(0, 1), video(2, 1), video(3, 7)} {

@@ -10,56 +10,25 @@ import (
 	"sync"
 	"time"
 
-	"github.com/pion/rtp"
-
-	"sharecast/bench/internal/handset"
-	"sharecast/bench/internal/link"
+	"sharecast/codecs/clip"
 	"sharecast/codecs/ffmpeg"
 	"sharecast/control/client"
 )
 
-// A call is one handset with its link. All but the socket readers and the
-// watcher of events runs on one goroutine.
+// A call is a phone with sockets and a session. All but the socket readers and
+// the watcher of events runs on one goroutine.
 type call struct {
+	*phone
 	api     *client.Client
-	options *ReceiveOptions
 	session string
-	streams []*stream // video first
+	conns   []*net.UDPConn // one for each stream
 	arrived chan packet
 	done    chan struct{}
 	readers sync.WaitGroup
-
-	down, up *link.Link[packet]
-	began    time.Time // at the play command; all other times count from it
-	feedback feedbackState
-
-	firstPacket time.Duration
-	played      time.Duration
-	sizes       []sample // of the video packets, as they left the server
-	keyLatency  histogram
 }
-
-type stream struct {
-	handset.Buffer
-	conn   *net.UDPConn
-	server netip.AddrPort
-}
-
-type packet struct {
-	stream *stream
-	data   []byte
-	at     time.Time
-}
-
-// patience is the jitter buffer's depth, beyond the round trip.
-const patience = 400 * time.Millisecond
 
 func dial(ctx context.Context, api *client.Client, o *ReceiveOptions, container ffmpeg.Container) (_ *call, err error) {
-	c := &call{
-		api: api, options: o, arrived: make(chan packet, 1024), done: make(chan struct{}),
-		down: link.New[packet](o.Loss, o.RoundTrip/2, o.Capacity, o.Seed),
-		up:   link.New[packet](o.Loss, o.RoundTrip/2, nil, o.Seed+1),
-	}
+	c := &call{phone: newPhone(o, new(histogram)), api: api, arrived: make(chan packet, 1024), done: make(chan struct{})}
 	defer func() {
 		if err != nil {
 			c.hangUp(ctx)
@@ -68,11 +37,11 @@ func dial(ctx context.Context, api *client.Client, o *ReceiveOptions, container 
 	offer := o.offer(netip.AddrPortFrom(o.IP, 0))
 	if offer.Audio = container.Audio; !container.HasVideo {
 		offer.Video = ""
-	} else if offer.VideoAddr, err = c.listen(handset.Buffer{Format: offer.Video}); err != nil {
+	} else if offer.VideoAddr, err = c.listen(offer.Video); err != nil {
 		return nil, err
 	}
 	if offer.Audio != "" {
-		if offer.AudioAddr, err = c.listen(handset.Buffer{Format: offer.Audio}); err != nil {
+		if offer.AudioAddr, err = c.listen(offer.Audio); err != nil {
 			return nil, err
 		}
 	}
@@ -84,23 +53,24 @@ func dial(ctx context.Context, api *client.Client, o *ReceiveOptions, container 
 		return nil, fmt.Errorf("the server refused a stream: %v", session.Warnings)
 	}
 	for i, s := range c.streams {
-		s.SSRC = session.Media[i].SSRC
-		if s.server, err = netip.ParseAddrPort(session.Media[i].Local); err != nil {
+		server, err := netip.ParseAddrPort(session.Media[i].Local)
+		if err != nil {
 			return nil, err
 		}
+		s.SSRC = session.Media[i].SSRC
+		s.send = func(data []byte) { _, _ = c.conns[i].WriteToUDPAddrPort(data, server) } // like any feedback, it may be lost
 	}
 	return c, nil
 }
 
-func (c *call) listen(buffer handset.Buffer) (netip.AddrPort, error) {
+func (c *call) listen(format clip.Format) (netip.AddrPort, error) {
 	conn, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(c.options.IP, 0)))
 	if err != nil {
 		return netip.AddrPort{}, err
 	}
 	_ = conn.SetReadBuffer(1 << 20) // the default does too
-	buffer.Patience = patience + c.options.RoundTrip
-	s := &stream{Buffer: buffer, conn: conn}
-	c.streams = append(c.streams, s)
+	s := c.addStream(format)
+	c.conns = append(c.conns, conn)
 	c.readers.Go(func() {
 		data := make([]byte, 2048)
 		for {
@@ -124,8 +94,8 @@ func (c *call) hangUp(ctx context.Context) {
 		_ = c.api.DeleteSession(ctx, c.session) // it would end by itself
 	}
 	close(c.done)
-	for _, s := range c.streams {
-		_ = s.conn.Close()
+	for _, conn := range c.conns {
+		_ = conn.Close()
 	}
 	c.readers.Wait()
 }
@@ -191,37 +161,5 @@ func awaitFinish(events *client.EventStream) (played time.Duration, err error) {
 		case e.Type == client.EventPlayFinished:
 			return time.Duration(e.Data.PlayedMS) * time.Millisecond, nil
 		}
-	}
-}
-
-// enter puts a packet from the server on the link.
-func (c *call) enter(p packet) {
-	at := p.at.Sub(c.began)
-	if !handset.IsRTCP(p.data) {
-		if c.firstPacket == 0 {
-			c.firstPacket = at
-		}
-		if p.stream.Format.IsVideo() {
-			c.sizes = append(c.sizes, sample{at, len(p.data) + link.Overhead})
-		}
-	}
-	c.down.Send(p, len(p.data), at)
-}
-
-// step moves packets off both directions of the link, and lets the handset react.
-func (c *call) step(now time.Duration) {
-	for p, ok := c.down.Receive(now); ok; p, ok = c.down.Receive(now) {
-		media := new(rtp.Packet)
-		if handset.IsRTCP(p.data) {
-			if p.stream.NoteRTCP(p.data, now) {
-				c.feedback.acknowledge(now)
-			}
-		} else if media.Unmarshal(p.data) == nil {
-			p.stream.Push(media, now)
-		}
-	}
-	c.react(now)
-	for p, ok := c.up.Receive(now); ok; p, ok = c.up.Receive(now) {
-		_, _ = p.stream.conn.WriteToUDPAddrPort(p.data, p.stream.server) // like any feedback, it may be lost
 	}
 }

@@ -2,146 +2,279 @@ package bench
 
 import (
 	"context"
+	cryptorand "crypto/rand"
+	"errors"
 	"fmt"
+	"math/rand/v2"
 	"net/netip"
-	"net/url"
-	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
+	"sharecast/bench/internal/handset"
+	"sharecast/bench/internal/sink"
+	"sharecast/codecs/clip"
+	"sharecast/codecs/ffmpeg"
 	"sharecast/control/client"
-	"sharecast/control/sipua"
 )
 
-// sessionTag marks the sessions of a run.
-const sessionTag = "mediabench"
+const (
+	// readRound is how often each socket is read. A socket's buffer holds well
+	// over that of the highest bitrate.
+	readRound = 200 * time.Millisecond
+	// readSlices spreads the reading out, as the sending is.
+	readSlices = 20
+)
 
-// A crowd is the sessions of one load run.
+// A seat is the place of one RTP share, which churn gives to one after another.
+type seat struct {
+	asset                     string
+	format                    clip.Format
+	unread, decoded, impaired bool
+	changing                  sync.Mutex
+	receiver                  *receiver // under the crowd's lock
+}
+
+// A crowd is the RTP shares of one load run.
 type crowd struct {
-	api *client.Client
-	ids []string     // empty for one that was not created
-	sip *sipua.Agent // nil unless the shares are calls
+	dialer
+	options  *LoadOptions
+	lifetime time.Duration // after which a share stops, even if this program is killed
+	sink     *sink.Socket
+	key      []byte
+	seats    []*seat // the decoded ones first
+
+	mu sync.Mutex
+	findings
+	reader sink.Reader
+	prints map[string]*fingerprint // by asset
+	active int
+	result *LoadResult
 }
 
-// each calls do for 0 to n-1 from so many goroutines, and stops at an error.
-func each(ctx context.Context, n, workers int, do func(i int) error) error {
-	ctx, fail := context.WithCancelCause(ctx)
-	defer fail(nil)
-	var next atomic.Int64
-	var all sync.WaitGroup
-	for range workers {
-		all.Go(func() {
-			for i := int(next.Add(1)) - 1; i < n && ctx.Err() == nil; i = int(next.Add(1)) - 1 {
-				if err := do(i); err != nil {
-					fail(fmt.Errorf("share %d of %d: %w", i+1, n, err))
-				}
-			}
-		})
+func (c *crowd) open() (err error) {
+	if c.prints = map[string]*fingerprint{}; c.options.SRTP {
+		c.key = make([]byte, srtpKeyLength+srtpSaltLength)
+		_, _ = cryptorand.Read(c.key) // it never fails
 	}
-	all.Wait()
-	return context.Cause(ctx)
+	c.sink, err = sink.Open(c.options.IP, false)
+	return err
 }
 
-const controlWorkers = 4
-
-// start creates the shares evenly over the ramp. It calls playing with the
-// server's RTCP address, and the time of each one's play command or INVITE.
-func (c *crowd) start(ctx context.Context, o *VideoOptions, address func(i int) netip.AddrPort, playing func(i int, server netip.AddrPort, ssrc uint32, at time.Time)) (err error) {
-	c.ids = make([]string, o.Shares)
-	if o.SIP != "" {
-		if c.sip, err = sipua.Listen(sipua.Config{Addr: netip.AddrPortFrom(o.IP, 0).String(), Name: sessionTag}); err != nil {
-			return err
+// read goes round the sockets until ctx is done. Phones are visited at every
+// step, since they ask for lost packets again.
+func (c *crowd) read(ctx context.Context) {
+	ticker := time.NewTicker(readRound / readSlices)
+	defer ticker.Stop()
+	visit := func(s *seat, now time.Time) {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		if s.receiver != nil {
+			s.receiver.visit(&c.findings, &c.reader, now)
 		}
 	}
-	began := time.Now()
-	// If this program is killed, the shares still stop.
-	play := client.Play{Asset: o.Asset, Loop: true, MaxDurationMS: (o.Ramp + o.Duration + 2*time.Minute).Milliseconds()}
-	return each(ctx, o.Shares, controlWorkers, func(i int) error {
-		if err := pause(ctx, time.Until(began.Add(o.Ramp/time.Duration(o.Shares)*time.Duration(i)))); err != nil {
-			return err
+	for slice := 0; ctx.Err() == nil; slice = (slice + 1) % readSlices {
+		now := <-ticker.C
+		for i := 0; i < len(c.seats) && c.seats[i].decoded; i++ {
+			visit(c.seats[i], time.Now())
 		}
-		// RTCP has its own port at the server, as with most handsets. Here one
-		// socket takes both.
-		offer := o.offer(address(i))
-		offer.VideoRTCP = address(i).Port()
-		invitedAt := time.Now()
-		session, err := c.open(ctx, o.SIP, offer.SDP(), &play)
-		if err != nil {
-			return err
+		for i := slice; i < len(c.seats); i += readSlices {
+			visit(c.seats[i], now)
 		}
-		c.ids[i] = session.ID
-		server, err := netip.ParseAddrPort(session.Media[0].Local)
-		if err != nil {
-			return err
-		}
-		server = netip.AddrPortFrom(server.Addr(), server.Port()+1)
-		if c.sip != nil {
-			playing(i, server, session.Media[0].SSRC, invitedAt)
-			return nil
-		}
-		playing(i, server, session.Media[0].SSRC, time.Now())
-		_, err = c.api.Play(ctx, session.ID, play)
-		return err
-	})
+	}
 }
 
-// open creates a session. One that is a call begins its play by itself.
-func (c *crowd) open(ctx context.Context, server, offer string, play *client.Play) (client.Session, error) {
-	if c.sip == nil {
-		return c.api.CreateSession(ctx, client.SessionRequest{Offer: offer, Tag: sessionTag})
+// fail counts a share that did not work. The run goes on.
+func (c *crowd) fail(ctx context.Context, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if ctx.Err() == nil {
+		if c.result.Failed++; c.result.Failure == "" {
+			c.result.Failure = err.Error()
+		}
 	}
-	uri := fmt.Sprintf("sip:annc@%s;play=%s;early=no;repeat=forever;duration=%d", server, strings.ReplaceAll(url.QueryEscape(play.Asset), "+", "%20"), play.MaxDurationMS)
-	call, err := c.sip.Dial(ctx, sipua.Target{To: uri}, offer, fixedMedia(offer))
+}
+
+// join starts a share in an empty seat. Its error is one of this program's own.
+func (c *crowd) join(ctx context.Context, s *seat) (err error) {
+	r := &receiver{meter: meter{format: s.format, adapts: s.impaired}, socket: c.sink, unread: s.unread}
+	if s.unread {
+		r.Add(0) // so that it reports, and no loss
+	} else if r.socket, err = sink.Open(c.options.IP, true); err != nil {
+		return fmt.Errorf("%w; raise ulimit -n, or read fewer streams with --sample", err)
+	}
+	if s.decoded {
+		if r.decoder, err = ffmpeg.NewDecoder(s.format); err != nil {
+			r.close()
+			return err
+		}
+	}
+	if err := c.begin(ctx, s, r); err != nil {
+		c.fail(ctx, err)
+		c.unseat(s)
+		c.hangUp(ctx, r.held)
+		r.close()
+	}
+	return nil
+}
+
+func (c *crowd) begin(ctx context.Context, s *seat, r *receiver) (err error) {
+	// Video's RTCP has its own port at the server, as with most handsets. Here
+	// one socket takes both.
+	offer := c.options.offer(r.socket.Addr)
+	if offer.VideoRTCP, offer.Key = r.socket.Addr.Port(), c.key; !s.format.IsVideo() {
+		offer = handset.Offer{Audio: s.format, VideoAddr: r.socket.Addr, AudioAddr: r.socket.Addr, Key: c.key}
+	}
+	play := client.Play{Asset: s.asset, Loop: true, MaxDurationMS: c.lifetime.Milliseconds()}
+	if r.playedAt = time.Now(); c.agent == nil {
+		r.held, err = c.dial(ctx, offer.SDP(), nil)
+	} else if r.held, err = c.dial(ctx, offer.SDP(), &play); err == nil {
+		var session client.Session
+		session, err = c.api.Session(ctx, r.id)
+		r.media = session.Media
+	}
 	if err != nil {
-		return client.Session{}, fmt.Errorf("calling %s: %w", server, err)
+		return err
+	} else if len(r.media) != 1 {
+		return errors.New("the server refused the stream")
 	}
-	return c.api.Session(ctx, call.Response.Header.Get("X-Sharecast-Session"))
-}
-
-// fixedMedia is a handset whose SDP never changes.
-type fixedMedia string
-
-func (m fixedMedia) Answer(string) (string, error) { return string(m), nil }
-func (m fixedMedia) Offer() (string, error)        { return string(m), nil }
-func (fixedMedia) Accept(string) error             { return nil }
-func (fixedMedia) Info(string, []byte) bool        { return false }
-
-// stop stops the shares, and adds what the server says that it sent to r.
-func (c *crowd) stop(ctx context.Context, r *VideoResult) error {
-	var mu sync.Mutex
-	return each(ctx, len(c.ids), controlWorkers, func(i int) error {
-		session, err := c.api.Stop(ctx, c.ids[i])
-		if err != nil {
-			return err
-		}
-		mu.Lock()
-		defer mu.Unlock()
-		r.Sent += session.Stats.PacketsSent
-		r.Thinned += session.Stats.FramesThinned
-		r.Encoding = describeEncoding(session.Media[0])
-		return nil
-	})
-}
-
-func describeEncoding(m client.Media) string {
-	if m.Width == 0 {
-		return m.Codec
+	if r.server, err = netip.ParseAddrPort(r.media[0].Local); err == nil && c.key != nil {
+		err = r.secure(c.key)
 	}
-	return fmt.Sprintf("%s %dx%d at %g frames/s", m.Codec, m.Width, m.Height, m.FrameRate)
+	if err != nil {
+		return err
+	}
+	if r.SSRC = r.media[0].SSRC; s.format.IsVideo() {
+		r.server = netip.AddrPortFrom(r.server.Addr(), r.server.Port()+1)
+	}
+	if c.seat(s, r); c.agent == nil {
+		_, err = c.api.Play(ctx, r.id, play)
+	}
+	return err
 }
 
-func (c *crowd) end(ctx context.Context) {
-	ctx, cancel := tidyContext(ctx)
-	defer cancel()
-	if c.sip != nil {
-		c.sip.Shutdown(ctx)
+func (c *crowd) seat(s *seat, r *receiver) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.agent == nil {
+		r.playedAt = time.Now()
+	}
+	if c.prints[s.asset] == nil {
+		c.prints[s.asset] = new(fingerprint)
+	}
+	link := &ReceiveOptions{}
+	if o := c.options; s.impaired {
+		link = &ReceiveOptions{Loss: o.Loss, RoundTrip: o.RoundTrip, Capacity: o.Capacity, Seed: o.Seed + 2*uint64(c.result.Started), NACK: true, TMMBR: true}
+	} else {
+		r.print = c.prints[s.asset]
+	}
+	if s.decoded {
+		r.phone = newPhone(link, &c.keyLatency)
+		stream := r.phone.addStream(s.format)
+		r.phone.began, stream.SSRC, stream.send = r.playedAt, r.SSRC, r.send
+	}
+	r.reportAt, s.receiver = r.playedAt.Add(reportInterval/4+rand.N(reportInterval/2)), r // RFC 3550 §6.2
+	c.active++
+	c.result.Started++
+}
+
+func (c *crowd) unseat(s *seat) (r *receiver) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if r, s.receiver = s.receiver, nil; r != nil {
+		c.active--
+	}
+	return r
+}
+
+// stop stops a seat's share, and returns the server's account of it.
+func (c *crowd) stop(ctx context.Context, s *seat) (session client.Session) {
+	if s.receiver == nil {
+		return session
+	}
+	session, err := c.api.Stop(ctx, s.receiver.id)
+	if err != nil {
+		c.fail(ctx, fmt.Errorf("a share ended before its time: %w", err))
+	}
+	return session
+}
+
+// linger is how long a stopped share is still read: for what is on its way from
+// a distant server, or on the simulated link.
+func (c *crowd) linger(s *seat) time.Duration {
+	if s.impaired {
+		return patience + 2*c.options.RoundTrip + readRound
+	}
+	return readRound / 2
+}
+
+// leave ends a seat's share, and counts it against the server's account.
+func (c *crowd) leave(ctx context.Context, s *seat, account *client.Session) {
+	r := c.unseat(s)
+	if r == nil {
 		return
 	}
-	_ = each(ctx, len(c.ids), controlWorkers, func(i int) error { // what is left ends by itself
-		if c.ids[i] != "" {
-			_ = c.api.DeleteSession(ctx, c.ids[i])
+	defer r.close()
+	if len(account.Media) > 0 && !c.settle(r, account) {
+		c.fail(ctx, fmt.Errorf("no packet arrived at %s; is --ip an address that the server reaches?", r.socket.Addr))
+	}
+	c.hangUp(ctx, r.held)
+}
+
+// settle reports whether the stream came at all.
+func (c *crowd) settle(r *receiver, account *client.Session) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	out, stats := c.result, &account.Stats
+	if out.Thinned += stats.FramesThinned; r.unread {
+		return true
+	}
+	r.visit(&c.findings, &c.reader, time.Now())
+	if r.format.IsVideo() && !r.adapts || out.Encoding == "" {
+		out.Encoding = describeEncoding(account.Media[0])
+	}
+	lost := stats.PacketsSent - int64(r.Received) - r.repairs
+	out.Sent, out.Lost = out.Sent+stats.PacketsSent, out.Lost+max(lost, 0)
+	if r.socket.Dropped() > 0 { // the kernel counts joined packets as one, so all the loss is laid here
+		out.DroppedHere += max(lost, 0)
+	}
+	if !r.askedAt.IsZero() && time.Since(r.askedAt) > clip.GOP.Duration() {
+		c.keyLatency.add(time.Since(r.askedAt))
+	}
+	if decoding := &out.Clean; r.phone != nil {
+		if r.adapts {
+			decoding = &out.Impaired
 		}
-		return nil
-	})
+		decoding.Streams, decoding.Frames, decoding.Decoded = decoding.Streams+1, decoding.Frames+stats.FramesSent+stats.FramesThinned, decoding.Decoded+r.decoded
+	}
+	return r.Received > 0
+}
+
+// replace gives a seat to a new share.
+func (c *crowd) replace(ctx context.Context, s *seat) error {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	account := c.stop(ctx, s)
+	if !s.unread {
+		_ = pause(ctx, c.linger(s)) // an interrupted run counts for nothing
+	}
+	c.leave(ctx, s, &account)
+	return c.join(ctx, s)
+}
+
+// finish stops all shares before it ends any, so that none is measured under
+// the load of the others' ending.
+func (c *crowd) finish(ctx context.Context) {
+	accounts := make([]client.Session, len(c.seats))
+	if each(ctx, len(c.seats), controlWorkers, func(i int) error { accounts[i] = c.stop(ctx, c.seats[i]); return nil }) == nil && len(c.seats) > 0 {
+		_ = pause(ctx, c.linger(c.seats[0]))
+	}
+	_ = each(context.WithoutCancel(ctx), len(c.seats), controlWorkers, func(i int) error { c.leave(ctx, c.seats[i], &accounts[i]); return nil })
+}
+
+func (c *crowd) askForKey(s *seat) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if s.receiver != nil {
+		s.receiver.askForKey()
+	}
 }

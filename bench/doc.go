@@ -1,8 +1,9 @@
 // Package bench measures a Sharecast server from the outside, as its receivers
 // see it. It is the library behind mediabench, and runs on Linux.
 //
-// [Receive] takes one share through a simulated link, [Video] runs many at
-// once, and [Floor] measures what the kernel alone costs. [ReceiveFile] and [MSRP]
-// do the like for images and pages. Every run is bounded
-// in time, and ends the sessions that it made.
+// [Receive] and [ReceiveFile] take one share. [Load] runs a mix of many and
+// judges them by a service level, and [Capacity] searches for the most that hold
+// it. [Compare] sets the server's cost beside that of other programs and of the
+// [Floor]. [Cycles], [Prepare], [WebRTC] and [MSRP] each measure one more cost.
+// Every run is bounded in time, and ends the sessions that it made.
 package bench

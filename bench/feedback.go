@@ -7,7 +7,7 @@ import (
 	"sharecast/codecs/clip"
 )
 
-// feedbackState is what the handset of a call has asked for.
+// feedbackState is what a phone has asked for.
 type feedbackState struct {
 	reportAt   time.Duration
 	keyAskedAt time.Duration // of the oldest PLI with no answer; 0 for none
@@ -32,7 +32,7 @@ func (f *feedbackState) acknowledge(now time.Duration) {
 	}
 }
 
-func (c *call) react(now time.Duration) {
+func (c *phone) react(now time.Duration) {
 	f, o := &c.feedback, c.options
 	send := func(s *stream, data []byte) { c.up.Send(packet{stream: s, data: data}, len(data), now) }
 	report := now >= f.reportAt
@@ -95,7 +95,7 @@ type sample struct {
 // settleTime is how long a sender has to follow a new limit.
 const settleTime = 500 * time.Millisecond
 
-func (c *call) limits() (all []Limit) {
+func (c *phone) limits() (all []Limit) {
 	for i, l := range c.feedback.limits {
 		from, to := l.at+settleTime, c.sizes[len(c.sizes)-1].at
 		if i+1 < len(c.feedback.limits) {

@@ -17,7 +17,7 @@ import (
 
 // A fileHandset takes shares over MSRP, as the side that connects.
 type fileHandset struct {
-	api      *client.Client
+	dialer
 	endpoint msrp.Server
 	ip       netip.Addr
 	accepts  string
@@ -26,7 +26,7 @@ type fileHandset struct {
 
 // A fileShare is one session of a fileHandset.
 type fileShare struct {
-	id       string
+	held
 	session  *msrp.Session
 	received chan receivedFile
 }
@@ -39,7 +39,7 @@ type receivedFile struct {
 
 var pathAttribute = regexp.MustCompile(`a=path:([^\r\n]*)`)
 
-// open creates a session and connects. Bodies are written to out. play may be nil.
+// open creates a session and connects. Bodies are written to out.
 func (h *fileHandset) open(ctx context.Context, play *client.Play, out io.Writer) (_ *fileShare, err error) {
 	s := &fileShare{received: make(chan receivedFile, 1)}
 	s.session, err = h.endpoint.NewSession(msrp.Config{
@@ -61,12 +61,10 @@ func (h *fileHandset) open(ctx context.Context, play *client.Play, out io.Writer
 			h.close(ctx, s)
 		}
 	}()
-	created, err := h.api.CreateSession(ctx, client.SessionRequest{Offer: h.offer(s.session.URI()), Play: play, Tag: sessionTag})
-	if err != nil {
+	if s.held, err = h.dial(ctx, h.offer(s.session.URI()), play); err != nil {
 		return nil, err
 	}
-	s.id = created.ID
-	path, err := msrp.ParsePath(strings.TrimPrefix(pathAttribute.FindString(created.LocalSDP), "a=path:"))
+	path, err := msrp.ParsePath(strings.TrimPrefix(pathAttribute.FindString(s.answer), "a=path:"))
 	if err != nil {
 		return nil, err
 	}
@@ -98,11 +96,7 @@ func (s *fileShare) await(ctx context.Context) (receivedFile, error) {
 }
 
 func (h *fileHandset) close(ctx context.Context, s *fileShare) {
-	if s.id != "" {
-		ctx, cancel := tidyContext(ctx)
-		defer cancel()
-		_ = h.api.DeleteSession(ctx, s.id) // it would end by itself
-	}
+	h.hangUp(ctx, s.held)
 	_ = s.session.Close()
 }
 
@@ -137,7 +131,7 @@ func ReceiveFile(ctx context.Context, api *client.Client, o FileOptions) (FileRe
 	}
 	defer os.Remove(out.Name())
 	defer out.Close()
-	h := &fileHandset{api: api, ip: o.IP, accepts: strings.Join(o.Accepts, " "), maxSize: o.MaxSize}
+	h := &fileHandset{dialer: dialer{api: api}, ip: o.IP, accepts: strings.Join(o.Accepts, " "), maxSize: o.MaxSize}
 	if h.accepts == "" {
 		h.accepts = "*"
 	}

@@ -72,7 +72,7 @@ func MSRP(ctx context.Context, api *client.Client, o MSRPOptions) (r MSRPResult,
 	if err := errors.Join(writeFile(large, io.LimitReader(rand.Reader, o.LargeSize)), writeFile(small, noiseImage())); err != nil {
 		return r, err
 	}
-	h := &fileHandset{api: api, ip: o.IP, accepts: "*"}
+	h := &fileHandset{dialer: dialer{api: api}, ip: o.IP, accepts: "*"}
 	defer h.endpoint.Close()
 	err = withAsset(ctx, api, small, func(name string) (err error) {
 		// First, while the server's heap has no slack from other work to hide it in.

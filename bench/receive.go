@@ -140,7 +140,7 @@ func (c *call) result(session client.Session, container ffmpeg.Container) (Recei
 	var encodings []string
 	for i, s := range c.streams {
 		if len(s.Frames) == 0 {
-			return r, fmt.Errorf("no whole %s frame arrived at %s; is --ip an address that the server reaches?", session.Media[i].Kind, s.conn.LocalAddr())
+			return r, fmt.Errorf("no whole %s frame arrived at %s; is --ip an address that the server reaches?", session.Media[i].Kind, c.conns[i].LocalAddr())
 		}
 		tracks, encodings = append(tracks, ffmpeg.Track{Format: s.Format, Frames: s.Frames}), append(encodings, describeEncoding(session.Media[i]))
 		r.Seconds = cmp.Or(r.Seconds, s.Frames[len(s.Frames)-1].Time.Duration().Seconds())

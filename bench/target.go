@@ -3,17 +3,12 @@ package bench
 import (
 	"bufio"
 	"context"
-	"crypto/rand"
-	"errors"
 	"fmt"
 	"io"
-	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"strconv"
-	"strings"
 	"syscall"
 	"time"
 
@@ -26,6 +21,7 @@ var servingLine = regexp.MustCompile(`msg=serving api=(\S+) sip=(\S+)`)
 type Server struct {
 	API *client.Client
 	SIP string // its SIP address
+	PID int    // 0 unless it was started by [StartServer]
 }
 
 // StartServer runs the mediaserver binary at path on free loopback ports, with
@@ -59,115 +55,14 @@ func StartServer(ctx context.Context, path, assets string) (_ *Server, stop func
 	for lines := bufio.NewScanner(log); lines.Scan(); last = lines.Text() {
 		if match := servingLine.FindStringSubmatch(lines.Text()); match != nil {
 			go func() { _, _ = io.Copy(io.Discard, log) }()
-			return &Server{&client.Client{URL: match[1]}, match[2]}, stop, nil
+			return &Server{&client.Client{URL: match[1]}, match[2], cmd.Process.Pid}, stop, nil
 		}
 	}
 	stop()
 	return nil, nil, fmt.Errorf("the server did not start: %s", last)
 }
 
-// referenceSource is noisy enough to fill the bitrate.
-const referenceSource = "testsrc2=s=352x288:r=15:d=30,noise=alls=12:allf=t"
-
-// UploadReference makes the reference asset with the ffmpeg command, uploads it
-// under a name of its own, and waits until it is ready.
-func UploadReference(ctx context.Context, api *client.Client) (name string, remove func(), err error) {
-	dir, err := os.MkdirTemp("", "mediabench-")
-	if err != nil {
-		return "", nil, err
-	}
-	defer os.RemoveAll(dir)
-	path := filepath.Join(dir, "reference.mp4")
-	out, err := exec.CommandContext(ctx, "ffmpeg", "-v", "error", "-f", "lavfi", "-i", referenceSource,
-		"-c:v", "libx264", "-preset", "ultrafast", "-crf", "18", "-pix_fmt", "yuv420p", path).CombinedOutput()
-	if err != nil {
-		return "", nil, fmt.Errorf("making the reference asset: %w %s; install ffmpeg, or name an asset with --asset", err, out)
-	}
-	return upload(ctx, api, path)
-}
-
-func upload(ctx context.Context, api *client.Client, path string) (name string, remove func(), err error) {
-	name = "mediabench-" + strings.ToLower(rand.Text()[:8]) + "-" + filepath.Base(path)
-	f, err := os.Open(path)
-	if err != nil {
-		return "", nil, err
-	}
-	defer f.Close()
-	if _, err := api.PutAsset(ctx, name, f); err != nil {
-		return "", nil, err
-	}
-	remove = func() {
-		ctx, cancel := tidyContext(ctx)
-		defer cancel()
-		_ = api.DeleteAsset(ctx, name) // the run's own result matters more
-	}
-	if err := awaitAsset(ctx, api, name); err != nil {
-		remove()
-		return "", nil, err
-	}
-	return name, remove, nil
-}
-
 // tidyContext is for cleaning up after a run, even one that was interrupted.
 func tidyContext(ctx context.Context) (context.Context, context.CancelFunc) {
 	return context.WithTimeout(context.WithoutCancel(ctx), 30*time.Second)
-}
-
-func awaitAsset(ctx context.Context, api *client.Client, name string) error {
-	ctx, cancel := context.WithTimeout(ctx, 10*time.Minute)
-	defer cancel()
-	for {
-		switch asset, err := api.Asset(ctx, name); {
-		case err != nil:
-			return err
-		case asset.State == client.AssetFailed:
-			return fmt.Errorf("asset %q: %s", name, asset.Error)
-		case asset.State == client.AssetReady:
-			return nil
-		}
-		if err := pause(ctx, 50*time.Millisecond); err != nil {
-			return err
-		}
-	}
-}
-
-func pause(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-// usage is the server's own account of itself, from its metrics.
-type usage struct {
-	at                                    time.Time
-	cpuSeconds, memory, bytes             float64
-	bridgeHits, bridgeMisses, bridgeWaits float64
-}
-
-func readUsage(ctx context.Context, api *client.Client) (usage, error) {
-	response, err := api.Do(ctx, http.MethodGet, "/metrics", nil, nil)
-	if err != nil {
-		return usage{}, err
-	}
-	defer response.Body.Close()
-	u := usage{at: time.Now()}
-	fields := map[string]*float64{
-		"process_cpu_seconds_total": &u.cpuSeconds, "process_resident_memory_bytes": &u.memory, "sharecast_rtp_bytes_total": &u.bytes,
-		"sharecast_bridge_hits_total": &u.bridgeHits, "sharecast_bridge_misses_total": &u.bridgeMisses, "sharecast_bridge_waits_total": &u.bridgeWaits,
-	}
-	lines := bufio.NewScanner(response.Body)
-	for lines.Scan() {
-		if name, value, _ := strings.Cut(lines.Text(), " "); fields[name] != nil {
-			if *fields[name], err = strconv.ParseFloat(value, 64); err != nil {
-				return u, err
-			}
-		}
-	}
-	if lines.Err() == nil && u.memory == 0 {
-		return u, errors.New("the server's metrics do not have its CPU time and memory")
-	}
-	return u, lines.Err()
 }

@@ -4,14 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"net/netip"
 	"strings"
-	"sync"
 	"time"
 
 	"sharecast/bench/internal/handset"
-	"sharecast/bench/internal/sink"
 	"sharecast/codecs/clip"
 	"sharecast/control/client"
 )
@@ -86,132 +83,26 @@ func (r VideoResult) String() string {
 	return b.String()
 }
 
-// Video runs many looping shares at once.
+// Video runs many looping shares at once. It is the plain case of [Load].
 func Video(ctx context.Context, api *client.Client, o VideoOptions) (VideoResult, error) {
-	r := VideoResult{Shares: o.Shares}
-	if err := warmUp(ctx, api, o.Share); err != nil {
+	options := LoadOptions{Share: o.Share, Shares: o.Shares, Ramp: o.Ramp, Duration: o.Duration, PLI: o.PLI, Seed: o.Seed, SIP: o.SIP}
+	run := func() (VideoResult, error) {
+		r, err := Load(ctx, api, options)
+		if err == nil && r.Failed > 0 {
+			err = errors.New(r.Failure)
+		}
+		return r.VideoResult, err
+	}
+	r, err := run()
+	if err != nil || !o.Floor {
 		return r, err
 	}
-	if err := measureDelivery(ctx, api, &o, &r); err != nil || !o.Floor {
-		return r, err
-	}
-	var err error
-	if r.UnreadCPU, err = measureUnread(ctx, api, &o); err != nil {
+	options.Sample, options.PLI = 1, 0
+	unread, err := run()
+	if err != nil {
 		return r, err
 	}
 	floor, err := Floor(ctx, o.Shares, o.Duration)
-	r.Floor = &floor
+	r.UnreadCPU, r.Floor = unread.CPU, &floor
 	return r, err
-}
-
-// warmUp has the server make the share's rendition, by playing its last moment.
-func warmUp(ctx context.Context, api *client.Client, share Share) error {
-	if err := awaitAsset(ctx, api, share.Asset); err != nil {
-		return err
-	}
-	asset, err := api.Asset(ctx, share.Asset)
-	if err != nil {
-		return err
-	}
-	_, err = Receive(ctx, api, ReceiveOptions{Share: share, Start: time.Duration(max(0, asset.DurationMS-200)) * time.Millisecond, MaxDuration: 200 * time.Millisecond})
-	return err
-}
-
-func measureDelivery(ctx context.Context, api *client.Client, o *VideoOptions, r *VideoResult) error {
-	sockets, err := openSockets(o.IP, o.Shares, true)
-	defer closeSockets(sockets)
-	if err != nil {
-		return err
-	}
-	ms := &meters{format: o.Format, epoch: time.Now(), all: make([]meter, o.Shares)}
-	for i, s := range sockets {
-		ms.all[i].socket = s
-	}
-	stop := make(chan struct{})
-	var reading sync.WaitGroup
-	reading.Go(func() { ms.read(stop) })
-	stopReading := sync.OnceFunc(func() { close(stop); reading.Wait() })
-	defer stopReading()
-
-	idle, err := readUsage(ctx, api)
-	if err != nil {
-		return err
-	}
-	c := crowd{api: api}
-	defer c.end(ctx)
-	if err := c.start(ctx, o, func(i int) netip.AddrPort { return sockets[i].Addr }, ms.begin); err != nil {
-		return err
-	}
-	ms.setMeasuring(true)
-	before, after, err := during(ctx, api, func() error { return askForKeys(ctx, ms, o) })
-	ms.setMeasuring(false)
-	if err != nil {
-		return err
-	}
-	r.CPU, r.Memory = cpuPerStream(before, after, o.Shares), (after.memory-idle.memory)/1024/float64(o.Shares)
-	r.BitrateKbps = (after.bytes - before.bytes) * 8 / 1000 / after.at.Sub(before.at).Seconds() / float64(o.Shares)
-	r.BridgeHits, r.BridgeMisses, r.BridgeWaits = int(after.bridgeHits-before.bridgeHits), int(after.bridgeMisses-before.bridgeMisses), int(after.bridgeWaits-before.bridgeWaits)
-	if o.PLI > 0 { // the last requests get the time to a regular key frame
-		err = pause(ctx, clip.GOP.Duration()+readRound)
-	}
-	if err := errors.Join(err, c.stop(ctx, r)); err != nil {
-		return err
-	}
-	err = pause(ctx, readRound) // for what is still on its way from a distant server
-	stopReading()
-	r.Lost = r.Sent
-	for i := range ms.all {
-		m := &ms.all[i]
-		r.Lost, r.DroppedHere = r.Lost-int64(m.Received), r.DroppedHere+int64(m.socket.Dropped())
-		if !m.askedAt.IsZero() {
-			ms.keyLatency.add(time.Since(m.askedAt))
-		}
-	}
-	r.Start, r.Lateness, r.KeyFrame = ms.start.spread(), ms.lateness.spread(), ms.keyLatency.spread()
-	return err
-}
-
-// askForKeys lasts for the run's duration, and spreads the PLIs evenly over it.
-func askForKeys(ctx context.Context, ms *meters, o *VideoOptions) error {
-	began, order := time.Now(), rand.New(rand.NewPCG(o.Seed, 0)).Perm(o.Shares)
-	total := int(o.PLI * float64(o.Shares) * o.Duration.Seconds())
-	for i := range total {
-		if err := pause(ctx, time.Until(began.Add(o.Duration/time.Duration(total)*time.Duration(i)))); err != nil {
-			return err
-		}
-		if err := ms.askForKey(order[i%o.Shares]); err != nil {
-			return err
-		}
-	}
-	return pause(ctx, time.Until(began.Add(o.Duration)))
-}
-
-func measureUnread(ctx context.Context, api *client.Client, o *VideoOptions) (float64, error) {
-	unread, err := sink.Open(o.IP, false)
-	if err != nil {
-		return 0, err
-	}
-	defer unread.Close()
-	c := crowd{api: api}
-	defer c.end(ctx)
-	if err := c.start(ctx, o, func(int) netip.AddrPort { return unread.Addr }, func(int, netip.AddrPort, uint32, time.Time) {}); err != nil {
-		return 0, err
-	}
-	before, after, err := during(ctx, api, func() error { return pause(ctx, o.Duration) })
-	return cpuPerStream(before, after, o.Shares), err
-}
-
-func during(ctx context.Context, api *client.Client, run func() error) (before, after usage, err error) {
-	if before, err = readUsage(ctx, api); err != nil {
-		return before, after, err
-	}
-	if err := run(); err != nil {
-		return before, after, err
-	}
-	after, err = readUsage(ctx, api)
-	return before, after, err
-}
-
-func cpuPerStream(before, after usage, streams int) float64 {
-	return (after.cpuSeconds - before.cpuSeconds) * 1e6 / after.at.Sub(before.at).Seconds() / float64(streams)
 }

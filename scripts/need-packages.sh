@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the Debian packages that the named groups need and the machine lacks.
-# Usage: need-packages.sh GROUP...   (build, test, interop, samples)
+# Usage: need-packages.sh GROUP...   (build, test, peers, interop, soak, samples)
 set -eu
 
 packages_of() {
@@ -8,9 +8,10 @@ packages_of() {
 	build) echo gcc libc6-dev pkg-config libavcodec-extra libavcodec-dev libavdevice-dev libavfilter-dev \
 		libavformat-dev libavutil-dev libswresample-dev libswscale-dev ;;
 	test) echo ffmpeg ;;
-	interop) echo chromium haproxy curl sip-tester baresip-core baresip-ffmpeg \
-		tshark kamailio kamailio-tls-modules gstreamer1.0-tools gstreamer1.0-plugins-base gstreamer1.0-plugins-good \
+	peers) echo ffmpeg sip-tester gstreamer1.0-tools gstreamer1.0-plugins-base gstreamer1.0-plugins-good \
 		gstreamer1.0-plugins-bad gstreamer1.0-plugins-ugly gstreamer1.0-libav ;;
+	interop) echo chromium haproxy curl baresip-core baresip-ffmpeg tshark kamailio kamailio-tls-modules "$(packages_of peers)" ;;
+	soak) echo mount ;;
 	samples) echo fontconfig fonts-dejavu-core ;;
 	*) echo "need-packages.sh: there is no group $1" >&2; exit 2 ;;
 	esac

@@ -60,6 +60,18 @@ func TestPrograms(t *testing.T) {
 		t.Errorf("%v in %s", err, report)
 	}
 
+	common := " --quiet --ramp 100ms --duration 500ms --size 176x144 --asset ads/travel.mp4 --server " + api.URL
+	run("mediabench load --shares 8 --mix video=5,audio=1,image=1,html=1 --html-asset ads/offer.html --churn 50% --max-lateness 1m --max-start 1m --html "+out+"/r.html"+common, "5 video, 1 audio, 1 image, 1 HTML", true)
+	if page := string(mediatest.Read(t, out+"/r.html")); strings.Count(page, "<svg") != 6 || !strings.Contains(page, "service level held") {
+		t.Errorf("the report is %s", page)
+	}
+	run("mediabench load --shares 2 --max-start 1ns"+common, "p99 start took", false)
+	run("mediabench load --html "+out+"/none/r.html"+common, "cannot be written", false)
+	run("mediabench capacity --from 2 --to 3 --max-lateness 1m --max-start 1m --json"+common, `"limit": "the search goes no higher than 3"`, true)
+	run("mediabench cycles --duration 200ms --size 176x144 --asset ads/travel.mp4 --server "+api.URL, "cycles a second", true)
+	run("mediabench webrtc --shares 2 --duration 200ms --asset ads/travel.mp4 --server "+api.URL, "2 over WebRTC", true)
+	run("mediabench prepare --length 1s --size 176x144", "ready after", true)
+
 	peer := rtptest.NewPeer(t, "127.0.0.1")
 	id := strings.Fields(strings.Split(run("mediaserver play ads/pizza.jpg --loop --tag lunch --to "+peer.Addr.String(), "playing", true), "\n")[1])[0]
 	peer.AwaitFrames(1)

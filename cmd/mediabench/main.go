@@ -3,27 +3,32 @@ package main
 
 import (
 	"context"
-	"encoding/json"
-	"fmt"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
-	"text/tabwriter"
 
 	"github.com/alecthomas/kong"
 )
 
 type commands struct {
-	Receive receiveCommand `cmd:"" help:"Take one share from a running server, and save it."`
-	Video   videoCommand   `cmd:"" help:"Run many shares, and measure the delivery and the server's cost."`
-	Adapt   adaptCommand   `cmd:"" help:"Take one share over a simulated link, and measure how it copes."`
-	MSRP    msrpCommand    `cmd:"" help:"Measure image and file shares, beside bare TCP and HTTP."`
-	Floor   floorCommand   `cmd:"" help:"Measure the bare send loop."`
+	Receive  receiveCommand  `cmd:"" help:"Take one share from a running server, and save it."`
+	Load     loadCommand     `cmd:"" help:"Run a mix of shares, check what arrives, and judge it by a service level."`
+	Capacity capacityCommand `cmd:"" help:"Search for the most shares that hold the service level."`
+	Compare  compareCommand  `cmd:"" help:"Send the reference share with Sharecast, the bare loop, GStreamer and FFmpeg."`
+	Cycles   cyclesCommand   `cmd:"" help:"Create, play and delete sessions as fast as the server can."`
+	Prepare  prepareCommand  `cmd:"" help:"Measure the preparation of a new asset, alone or beside running shares."`
+	WebRTC   webrtcCommand   `cmd:"" name:"webrtc" help:"Measure the cost of shares over WebRTC."`
+	Video    videoCommand    `cmd:"" help:"Run many video shares, and measure the delivery and the server's cost."`
+	Adapt    adaptCommand    `cmd:"" help:"Take one share over a simulated link, and measure how it copes."`
+	MSRP     msrpCommand     `cmd:"" help:"Measure image and file shares, beside bare TCP and HTTP."`
+	Floor    floorCommand    `cmd:"" help:"Measure the bare send loop."`
 }
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
+	debug.SetGCPercent(400) // its heap is small, and its CPU time may be the server's
 	parser := kong.Must(new(commands),
 		kong.Name("mediabench"),
 		kong.Description("Receives shares from a Sharecast server, and measures it."),
@@ -37,22 +42,4 @@ func main() {
 	parser.FatalIfErrorf(err)
 	command.BindTo(ctx, (*context.Context)(nil))
 	parser.FatalIfErrorf(explain(command.Run()))
-}
-
-type output struct {
-	JSON bool `help:"Print JSON."`
-}
-
-func (o output) print(result fmt.Stringer, err error) error {
-	if err != nil {
-		return err
-	}
-	if o.JSON {
-		out := json.NewEncoder(os.Stdout)
-		out.SetIndent("", "  ")
-		return out.Encode(result)
-	}
-	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-	fmt.Fprint(table, result)
-	return table.Flush()
 }

@@ -3,6 +3,7 @@
 package handset
 
 import (
+	"encoding/base64"
 	"fmt"
 	"net/netip"
 	"strings"
@@ -26,6 +27,7 @@ type Offer struct {
 	Size                 clip.Size // zero leaves it to the server
 	FrameRate            int       // 0 leaves it to the server
 	Bandwidth            int       // b=AS for the video; 0 for none
+	Key                  []byte    // an AES_CM_128_HMAC_SHA1_80 key and salt; nil for plain RTP
 }
 
 // SDP writes the offer.
@@ -37,6 +39,18 @@ func (o Offer) SDP() string {
 	var text strings.Builder
 	line := func(format string, args ...any) { fmt.Fprintf(&text, format+"\r\n", args...) }
 	line("v=0\r\no=- 1 1 IN %s %s\r\ns=-\r\nc=IN %[1]s %[2]s\r\nt=0 0\r\na=recvonly", family, host)
+	media := func(kind string, port uint16, formats string) {
+		if o.Key == nil {
+			line("m=%s %d RTP/AVP %s", kind, port, formats)
+		} else {
+			line("m=%s %d RTP/SAVP %s", kind, port, formats)
+		}
+	}
+	crypto := func() {
+		if o.Key != nil {
+			line("a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:%s", base64.StdEncoding.EncodeToString(o.Key))
+		}
+	}
 	if o.Video != "" {
 		payloadType, rtpmap, fmtp := videoType, "H264", "profile-level-id=42e01f;packetization-mode=1"
 		switch o.Video {
@@ -48,10 +62,11 @@ func (o Offer) SDP() string {
 			rtpmap, fmtp = "H263-1998", "CIF=1;QCIF=1;SQCIF=1"
 		default:
 		}
-		line("m=video %d RTP/AVP %d %d", o.VideoAddr.Port(), payloadType, RTXType)
+		media("video", o.VideoAddr.Port(), fmt.Sprint(payloadType, RTXType))
 		if o.Bandwidth > 0 {
 			line("b=AS:%d", o.Bandwidth)
 		}
+		crypto()
 		line("a=rtpmap:%d %s/90000\r\na=fmtp:%[1]d %[3]s", payloadType, rtpmap, fmtp)
 		line("a=rtpmap:%d rtx/90000\r\na=fmtp:%[1]d apt=%d", RTXType, payloadType)
 		line("a=rtcp-fb:* nack\r\na=rtcp-fb:* nack pli\r\na=rtcp-fb:* ccm tmmbr")
@@ -69,9 +84,13 @@ func (o Offer) SDP() string {
 	}
 	switch o.Audio {
 	case clip.Opus:
-		line("m=audio %d RTP/AVP 111\r\na=rtpmap:111 opus/48000/2\r\na=rtcp-mux", o.AudioAddr.Port())
+		media("audio", o.AudioAddr.Port(), "111")
+		crypto()
+		line("a=rtpmap:111 opus/48000/2\r\na=rtcp-mux")
 	case clip.PCMU:
-		line("m=audio %d RTP/AVP 0\r\na=rtcp-mux", o.AudioAddr.Port())
+		media("audio", o.AudioAddr.Port(), "0")
+		crypto()
+		line("a=rtcp-mux")
 	default:
 	}
 	return text.String()

@@ -4,9 +4,11 @@
 package sink
 
 import (
+	"cmp"
 	"errors"
 	"net/netip"
 	"os"
+	"slices"
 	"time"
 	"unsafe"
 
@@ -26,7 +28,8 @@ func sockaddr(a netip.AddrPort) unix.Sockaddr {
 	return &unix.SockaddrInet6{Port: int(a.Port()), Addr: a.Addr().As16()}
 }
 
-// Open binds a socket. With stamped, the kernel notes when each packet arrives.
+// Open binds a socket. With stamped, the kernel notes when each packet arrives,
+// and keeps packets that came together in one piece, which is cheaper to read.
 func Open(ip netip.Addr, stamped bool) (*Socket, error) {
 	family := unix.AF_INET6
 	if ip.Is4() {
@@ -39,7 +42,8 @@ func Open(ip netip.Addr, stamped bool) (*Socket, error) {
 	s := &Socket{fd: fd}
 	err = unix.Bind(fd, sockaddr(netip.AddrPortFrom(ip, 0)))
 	if stamped {
-		err = errors.Join(err, unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1))
+		err = errors.Join(err, unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1), unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, 1<<20))
+		_ = unix.SetsockoptInt(fd, unix.SOL_UDP, unix.UDP_GRO, 1) // an old kernel hands them over one by one
 	}
 	switch bound, _ := unix.Getsockname(fd); bound := bound.(type) {
 	case *unix.SockaddrInet4:
@@ -83,7 +87,7 @@ func (s *Socket) Dropped() int {
 	return int(info[unix.SK_MEMINFO_DROPS]) // 0 if the kernel will not say
 }
 
-const batch = 32
+const batch = 16
 
 // A Reader is one goroutine's space for reading.
 type Reader struct {
@@ -91,23 +95,28 @@ type Reader struct {
 		unix.Msghdr
 		length uint32
 	}
-	vectors [batch]unix.Iovec
-	stamps  [batch]struct {
-		unix.Cmsghdr
-		unix.Timespec
-	}
-	buffers [batch][1500]byte
+	vectors  [batch]unix.Iovec
+	controls [batch]control
+	buffers  [batch][1<<16 + 64]byte // the odd size spreads them over the CPU's cache
+}
+
+// control is in the kernel's order: the time, then for joined packets their size.
+type control struct {
+	_       unix.Cmsghdr
+	arrival unix.Timespec
+	_       unix.Cmsghdr
+	size    int32
 }
 
 // Drain gives take every packet that waits on s, which must be stamped.
 func (r *Reader) Drain(s *Socket, take func(packet []byte, arrival time.Time)) {
 	for n := batch; n == batch; {
 		for i := range r.messages {
-			r.vectors[i].Base = &r.buffers[i][0]
+			r.vectors[i].Base, r.controls[i].size = &r.buffers[i][0], 0
 			r.vectors[i].SetLen(len(r.buffers[i]))
 			m := &r.messages[i]
-			m.Iov, m.Iovlen, m.Control = &r.vectors[i], 1, (*byte)(unsafe.Pointer(&r.stamps[i]))
-			m.SetControllen(int(unsafe.Sizeof(r.stamps[i])))
+			m.Iov, m.Iovlen, m.Control = &r.vectors[i], 1, (*byte)(unsafe.Pointer(&r.controls[i]))
+			m.SetControllen(int(unsafe.Sizeof(r.controls[i])))
 		}
 		got, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&r.messages[0])), batch, 0, 0, 0)
 		if errno != 0 {
@@ -115,7 +124,10 @@ func (r *Reader) Drain(s *Socket, take func(packet []byte, arrival time.Time)) {
 		}
 		n = int(got)
 		for i := range n {
-			take(r.buffers[i][:r.messages[i].length], time.Unix(r.stamps[i].Unix()))
+			data, c := r.buffers[i][:r.messages[i].length], &r.controls[i]
+			for packet := range slices.Chunk(data, cmp.Or(int(c.size), len(r.buffers[i]))) {
+				take(packet, time.Unix(c.arrival.Unix()))
+			}
 		}
 	}
 }

@@ -1,0 +1,113 @@
+package bench
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"sharecast/bench/internal/sink"
+	"sharecast/codecs/clip"
+	"sharecast/control/client"
+)
+
+type arrival struct {
+	rtp.Packet
+	late time.Duration
+}
+
+// play is six frames of two packets, at 10 frames a second.
+func play() (all []arrival) {
+	for n := range 12 {
+		header := rtp.Header{Version: 2, Marker: n%2 == 1, SequenceNumber: uint16(65530 + n), Timestamp: uint32(n / 2 * 9000)}
+		all = append(all, arrival{Packet: rtp.Packet{Header: header, Payload: []byte{1, byte(n)}}})
+	}
+	return all
+}
+
+func TestMeter(t *testing.T) {
+	type seen struct {
+		missing, misordered, broken, compared, corrupt int64
+		latest                                         time.Duration
+	}
+	for name, test := range map[string]struct {
+		spoil func([]arrival) []arrival
+		want  seen
+	}{
+		"nothing wrong":  {slices.Clone[[]arrival], seen{compared: 6}},
+		"a late frame":   {func(p []arrival) []arrival { p[4].late = 30 * ms; return p }, seen{compared: 6, latest: 30 * ms}},
+		"a changed byte": {func(p []arrival) []arrival { p[5].Payload[1]++; return p }, seen{compared: 6, corrupt: 1}},
+		"a lost packet":  {func(p []arrival) []arrival { return slices.Delete(p, 4, 5) }, seen{missing: 1, broken: 1, compared: 2}},
+		"no marker":      {func(p []arrival) []arrival { p[5].Marker = false; return p }, seen{broken: 1, compared: 2}},
+		"a repeat":       {func(p []arrival) []arrival { return slices.Insert(p, 3, p[0]) }, seen{misordered: 1, compared: 6}},
+		"a stall that moves the clock": {func(p []arrival) []arrival {
+			for i := 6; i < len(p); i++ {
+				p[i].Timestamp += 27000
+			}
+			return p
+		}, seen{compared: 3, latest: 300 * ms}},
+	} {
+		f, common, began := &findings{measuring: true}, new(fingerprint), time.Now()
+		for _, packets := range [][]arrival{play(), test.spoil(play())} {
+			m := meter{format: clip.H264Mode1, print: common, playedAt: began.Add(-7 * ms)}
+			for _, p := range packets {
+				data, _ := p.Marshal()
+				m.take(f, data, began.Add(clip.Ticks(p.Timestamp).Duration()+p.late))
+			}
+		}
+		if got := (seen{f.missing, f.misordered, f.broken, f.compared, f.corrupt, f.lateness.max}); got != test.want || f.start.max != 7*ms {
+			t.Errorf("%s: got %+v, and a start of %v", name, got, f.start.max)
+		}
+	}
+}
+
+func TestOwnOverflowIsNotTheServersLoss(t *testing.T) {
+	socket, err := sink.Open(loopback, true)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer socket.Close()
+	const sent = 5000
+	for n := range sent {
+		data, _ := (&rtp.Packet{Header: rtp.Header{Version: 2, Marker: true, SequenceNumber: uint16(n), Timestamp: uint32(n)}, Payload: make([]byte, 1000)}).Marshal()
+		if err := socket.SendTo(data, socket.Addr); err != nil {
+			t.Fatal(err)
+		}
+	}
+	c := &crowd{result: &LoadResult{Level: DefaultLevel()}}
+	r := &receiver{meter: meter{format: clip.H264Mode1, playedAt: time.Now()}, socket: socket, reportAt: time.Now().Add(time.Hour)}
+	c.settle(r, &client.Session{Media: make([]client.Media, 1), Stats: client.Stats{PacketsSent: sent}})
+	if c.result.judge(); c.result.Lost == 0 || c.result.DroppedHere != c.result.Lost || c.result.Verdict != Inconclusive {
+		t.Errorf("got %v", c.result)
+	}
+}
+
+func TestWhoseFaultLatenessIs(t *testing.T) {
+	for _, test := range []struct {
+		idle, benchCores float64
+		failed           int
+		want             Verdict
+	}{{0.5, 0.5, 0, Missed}, {0.02, 0.1, 0, Missed}, {0.02, 0.8, 0, Inconclusive}, {0.02, 0.8, 1, Missed}} {
+		r := LoadResult{Level: DefaultLevel(), ServerCores: 1.2, Idle: test.idle, BenchCores: test.benchCores, Failed: test.failed}
+		r.Lateness.P99 = 25
+		if r.judge(); r.Verdict != test.want {
+			t.Errorf("%+v: got %s", test, r.Verdict)
+		}
+	}
+}
+
+func TestSearch(t *testing.T) {
+	for _, test := range []struct{ capacity, most, want int }{{5100, 9000, 5000}, {20000, 9000, 9000}, {130, 9000, 128}, {0, 9000, 0}, {500, 3, 3}, {8999, 9000, 8750}} {
+		got, err := search(500, test.most, 0.05, func(n int) (bool, error) { return n <= test.capacity, nil })
+		if got != test.want || err != nil {
+			t.Errorf("%+v: got %d, %v", test, got, err)
+		}
+	}
+}
+
+func TestMixAddsUp(t *testing.T) {
+	if got := (Mix{Video: 1, Image: 1, HTML: 1}).divide(100); got != (Mix{Video: 33, Image: 34, HTML: 33}) {
+		t.Errorf("got %+v", got)
+	}
+}

@@ -1,0 +1,91 @@
+// Package proc reads what processes and the machine have used, from Linux's /proc.
+package proc
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+)
+
+// clockTick is the unit of the times in /proc, on every architecture that Go supports.
+const clockTick = 10 * time.Millisecond
+
+func read(path string) string {
+	text, _ := os.ReadFile(path) // a process that has gone reads as nothing
+	return string(text)
+}
+
+// field returns what follows a label in a file of "label: value" lines.
+func field(path, label string) string {
+	for line := range strings.Lines(read(path)) {
+		if name, value, _ := strings.Cut(line, ":"); strings.TrimSpace(name) == label {
+			return strings.TrimSpace(value)
+		}
+	}
+	return ""
+}
+
+// OwnTime is this program's CPU time, user and system.
+func OwnTime() time.Duration {
+	var u syscall.Rusage
+	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &u) // it fails only for bad arguments
+	return time.Duration(u.Utime.Nano() + u.Stime.Nano())
+}
+
+// Time is the CPU time of a process's living threads, to the nanosecond.
+func Time(pid int) (total time.Duration) {
+	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", pid))
+	for _, thread := range threads {
+		var running time.Duration
+		_, _ = fmt.Sscan(read(thread), &running)
+		total += running
+	}
+	return total
+}
+
+// Memory is a process's resident bytes, with shared pages divided among their users.
+func Memory(pid int) int64 {
+	kib, _ := strconv.ParseInt(strings.TrimSuffix(field(fmt.Sprintf("/proc/%d/smaps_rollup", pid), "Pss"), " kB"), 10, 64)
+	return kib << 10
+}
+
+// Children are the processes that one has started.
+func Children(pid int) (children []int) {
+	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/children", pid))
+	for _, thread := range threads {
+		for word := range strings.FieldsSeq(read(thread)) {
+			if child, err := strconv.Atoi(word); err == nil {
+				children = append(children, child)
+			}
+		}
+	}
+	return children
+}
+
+// A Machine is the time of all cores since the start.
+type Machine struct {
+	Total, Idle time.Duration
+	Stolen      time.Duration // by the host of a virtual machine
+}
+
+// ReadMachine returns zeros if it cannot tell.
+func ReadMachine() (m Machine) {
+	line, _, _ := strings.Cut(read("/proc/stat"), "\n")
+	var t [8]time.Duration
+	_, _ = fmt.Sscanf(line, "cpu %d %d %d %d %d %d %d %d", &t[0], &t[1], &t[2], &t[3], &t[4], &t[5], &t[6], &t[7])
+	for _, ticks := range t {
+		m.Total += ticks * clockTick
+	}
+	m.Idle, m.Stolen = (t[3]+t[4])*clockTick, t[7]*clockTick
+	return m
+}
+
+// Hardware describes the machine in a line.
+func Hardware() string {
+	return fmt.Sprintf("%d cores of %s, Linux %s, %s", runtime.NumCPU(), field("/proc/cpuinfo", "model name"), strings.TrimSpace(read("/proc/sys/kernel/osrelease")), runtime.Version())
+}
