@@ -2,6 +2,7 @@ PREFIX ?= /usr/local
 # Extra flags for "make run", such as ARGS='--http 127.0.0.1:9090'.
 ARGS ?=
 FUZZTIME ?= 10s
+SOAK ?= 10m
 
 LINT_VERSION := v2.15.0
 LINT := bin/tools/golangci-lint-$(LINT_VERSION)
@@ -12,7 +13,7 @@ export CGO_CFLAGS ?= -O2 -g -Wno-deprecated-declarations
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help run build test interop fuzz lint bench install dist samples clean
+.PHONY: help run build test interop soak fuzz lint bench install dist samples clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-8s  %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -35,6 +36,10 @@ test: ## Run the tests, with the race detector
 interop: ## Check the wire formats against other programs
 	@$(NEED) build test interop
 	go test -race -timeout 30m -count 1 -tags interop ./test/interop/
+
+soak: ## Run mixed load under faults for SOAK
+	@$(NEED) build test soak
+	go test -race -timeout 0 -count 1 -v -tags soak ./test/soak/ -soak $(SOAK)
 
 fuzz: ## Fuzz each parser for FUZZTIME
 	@$(NEED) build test
