@@ -63,6 +63,7 @@ func (c *crowd) open() (err error) {
 // read goes round the sockets until ctx is done. Phones are visited at every
 // step, since they ask for lost packets again.
 func (c *crowd) read(ctx context.Context) {
+	sink.GiveWay()
 	ticker := time.NewTicker(readRound / readSlices)
 	defer ticker.Stop()
 	visit := func(s *seat, now time.Time) {

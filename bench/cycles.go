@@ -1,8 +1,14 @@
 package bench
 
 import (
+	"bytes"
+	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
+	"io"
+	"net/http"
+	"path"
 	"time"
 
 	"sharecast/bench/internal/sink"
@@ -34,19 +40,21 @@ func Cycles(ctx context.Context, api *client.Client, share Share, workers int, d
 		return r, err
 	}
 	defer unread.Close()
-	d, offer := dialer{api: api}, share.offer(unread.Addr).SDP()
+	create, err := json.Marshal(client.SessionRequest{Offer: share.offer(unread.Addr).SDP(), Tag: sessionTag})
+	if err != nil {
+		return r, err
+	}
+	play, err := json.Marshal(client.Play{Asset: share.Asset, MaxDurationMS: 1000})
+	if err != nil {
+		return r, err
+	}
 	cycle := func(ctx context.Context) (int64, error) {
-		h, err := d.dial(ctx, offer, nil)
+		session, err := post(ctx, api, "/v1/sessions", create)
 		if err != nil {
 			return 0, err
 		}
-		if _, err = api.Play(ctx, h.id, client.Play{Asset: share.Asset}); err == nil {
-			err = api.DeleteSession(ctx, h.id)
-		}
-		if err != nil {
-			d.hangUp(ctx, h)
-		}
-		return 0, err
+		_, err = post(ctx, api, session+"/play", play)
+		return 0, cmp.Or(err, api.DeleteSession(context.WithoutCancel(ctx), path.Base(session)))
 	}
 	var rate Rate
 	before, after, err := during(ctx, api, func() (err error) {
@@ -62,4 +70,18 @@ func Cycles(ctx context.Context, api *client.Client, share Share, workers int, d
 	r = CyclesResult{PerSecond: rate.PerSecond, Latency: rate.Latency, CPU: (after.cpuSeconds - before.cpuSeconds) * 1e6 / float64(rate.Latency.Count)}
 	r.ServerCores, r.BenchCores = after.cores(&before)
 	return r, nil
+}
+
+var jsonBody = http.Header{"Content-Type": {"application/json"}}
+
+// post reads the reply without decoding it, which would take as much CPU time
+// from a server on this machine as writing it did.
+func post(ctx context.Context, api *client.Client, route string, body []byte) (location string, err error) {
+	response, err := api.Do(ctx, http.MethodPost, route, jsonBody, bytes.NewReader(body))
+	if err != nil {
+		return "", err
+	}
+	defer response.Body.Close()
+	_, err = io.Copy(io.Discard, response.Body)
+	return response.Header.Get("Location"), err
 }

@@ -42,7 +42,7 @@ func (c *compareCommand) Run(ctx context.Context) error {
 }
 
 type cyclesCommand struct {
-	Workers  uint8         `default:"16" help:"How many cycles run at once."`
+	Workers  uint8         `default:"32" help:"How many cycles run at once."`
 	Duration time.Duration `default:"10s" help:"How long to measure."`
 	targetFlags
 	output

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"net/netip"
 	"os"
+	"runtime"
 	"slices"
 	"time"
 	"unsafe"
@@ -143,4 +144,11 @@ func ThreadTime() time.Duration {
 func Sleep(d time.Duration) {
 	t := unix.NsecToTimespec(int64(d))
 	_, _, _ = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&t)), 0, 0) // waking early is harmless
+}
+
+// GiveWay lowers the calling goroutine's priority for the rest of its life, so
+// that a server on the same machine sends first. Packets wait unharmed.
+func GiveWay() {
+	runtime.LockOSThread()                                    // and never unlocked, so the thread ends with the goroutine
+	_ = unix.Setpriority(unix.PRIO_PROCESS, unix.Gettid(), 8) // it fails only if it is lower already
 }
