@@ -37,6 +37,11 @@ type Config struct {
 	// OnOptions answers OPTIONS. It must not block. Default: a plain 200.
 	OnOptions func(*Request) *Response
 
+	// OnRequest, if not nil, takes the place of OnInvite, OnOptions and the agent's
+	// own dialogs, for an application that relays. It gets each request but CANCEL
+	// and repeats, and must not block. cancel, if not nil, gets the header of a CANCEL.
+	OnRequest func(*Transaction) (cancel func(Header))
+
 	// SessionExpires is the session timer that our INVITEs ask for. Default: 30 min.
 	SessionExpires time.Duration
 	// MinSessionExpires is the shortest that a peer may ask for. Default: 90 s.

@@ -115,6 +115,15 @@ func (c *Call) await(work func(in *answering, done func())) error {
 	}
 }
 
+// Ring sends 180, unless the call has been answered or has ended.
+func (c *Call) Ring() {
+	c.do(func() {
+		if in := c.answering; in != nil && !in.final && c.ctx.Err() == nil {
+			_ = in.invite.tx.Respond(in.invite.build(&Response{Status: 180, Header: c.dialogHeader(in.invite)}, c.key.localTag)) // it may be lost anyway
+		}
+	})
+}
+
 // Progress sends 183 with our SDP, for early media. It returns once media may
 // flow: the caller has confirmed the response, if it can, and met its
 // preconditions. sdp is the answer to the INVITE's offer, or an offer if it had

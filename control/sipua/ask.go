@@ -1,6 +1,7 @@
 package sipua
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -14,18 +15,20 @@ import (
 
 // An outgoing is a request that is to be sent.
 type outgoing struct {
-	method     sip.RequestMethod
-	uri        string
-	routes     []string // header values
-	from, to   string   // header values
-	callID     string
-	sequence   uint32
-	branch     string // made up if it is empty
-	header     Header
-	sdp        string
-	contactTag string // the parameters of our Contact, if it has one
-	hasContact bool
-	flow       *flow // nil to go by the routes and the URI
+	method      sip.RequestMethod
+	uri         string
+	routes      []string // header values
+	from, to    string   // header values
+	callID      string
+	sequence    uint32
+	branch      string // made up if it is empty
+	header      Header
+	sdp         string
+	body        []byte // in place of sdp, with its type in header
+	maxForwards int    // 0 for 70
+	contactTag  string // the parameters of our Contact, if it has one
+	hasContact  bool
+	flow        *flow // nil to go by the routes and the URI
 }
 
 // contact is our Contact on a transport.
@@ -44,7 +47,7 @@ func (a *Agent) build(o *outgoing, transport string) (*sip.Request, error) {
 			uri, routes = URIOf(routes[0]), append(slices.Clone(routes[1:]), "<"+uri+">")
 		}
 	}
-	h := Header{{"Via", fmt.Sprintf("SIP/2.0/%s %s;rport;branch=%s", transport, a.sentBy(transport), o.branch)}, {"Max-Forwards", "70"}}
+	h := Header{{"Via", fmt.Sprintf("SIP/2.0/%s %s;rport;branch=%s", transport, a.sentBy(transport), o.branch)}, {"Max-Forwards", strconv.Itoa(cmp.Or(o.maxForwards, 70))}}
 	for _, route := range routes {
 		h = append(h, Field{"Route", route})
 	}
@@ -63,10 +66,10 @@ func (a *Agent) build(o *outgoing, transport string) (*sip.Request, error) {
 	}
 	var text strings.Builder
 	text.WriteString(string(o.method) + " " + uri + " SIP/2.0\r\n")
-	for _, f := range append(h, Field{"Content-Length", strconv.Itoa(len(o.sdp))}) {
+	for _, f := range append(h, Field{"Content-Length", strconv.Itoa(len(o.sdp) + len(o.body))}) {
 		text.WriteString(f.Name + ": " + f.Value + "\r\n")
 	}
-	m, err := parse([]byte(text.String() + "\r\n" + o.sdp))
+	m, err := parse([]byte(text.String() + "\r\n" + o.sdp + string(o.body)))
 	request, ok := m.(*sip.Request)
 	if err != nil || !ok {
 		return nil, fmt.Errorf("no request can be made for %.80q: %w", uri, err)
@@ -116,6 +119,19 @@ func (a *Agent) ask(ctx context.Context, o *outgoing, take func(*Response)) (aba
 		return func() {}
 	}
 	return tx.Terminate
+}
+
+// write sends an ACK, which has no transaction.
+func (a *Agent) write(o *outgoing) {
+	if request, err := a.prepare(a.ctx, o); err == nil {
+		_ = o.flow.WriteMsg(request) // the peer repeats its 2xx until an ACK comes
+	}
+}
+
+func (a *Agent) cancelRequest(invite *outgoing, h Header) {
+	o := *invite
+	o.method, o.header, o.sdp, o.body, o.hasContact = sip.CANCEL, h, "", nil, false
+	a.ask(a.ctx, &o, func(*Response) {})
 }
 
 func (a *Agent) begin(request *sip.Request, f flow, take func(*Response)) (*sip.ClientTx, error) {

@@ -264,9 +264,7 @@ func (c *Call) request(d *dialog, method sip.RequestMethod, h Header, sdp string
 func (c *Call) acknowledge(d *dialog, invite *outgoing) {
 	o := c.outgoing(d, sip.ACK, invite.sequence)
 	o.header = slices.DeleteFunc(slices.Clone(invite.header), func(f Field) bool { return !strings.HasSuffix(f.Name, "Authorization") })
-	if request, err := c.agent.prepare(c.agent.ctx, o); err == nil {
-		_ = o.flow.WriteMsg(request) // the peer repeats its 2xx until an ACK comes
-	}
+	c.agent.write(o)
 }
 
 // refresh takes what a message says of the peer's address and abilities.

@@ -202,8 +202,6 @@ func (c *Call) cancelInvite(why error) {
 		return
 	}
 	out.cancelled = true
-	o := *out.invite
-	o.method, o.header, o.sdp, o.hasContact = sip.CANCEL, nil, "", false
-	c.agent.ask(c.agent.ctx, &o, func(*Response) {})
+	c.agent.cancelRequest(out.invite, nil)
 	c.after(64*sip.T1, out.abandon)
 }

@@ -15,6 +15,9 @@
 //	...
 //	call, err := agent.Dial(ctx, sipua.Target{To: "sip:alice@127.0.0.1:5070"}, offer, media)
 //
+// An application that relays keeps dialogs of its own, with [Config.OnRequest]
+// and [Agent.Send].
+//
 // Everything that happens to one call is handled in order, so its Media is never
 // called twice at once. The timers of transactions are those of sipgo's package
 // sip, and follow its SetTimers.

@@ -172,6 +172,8 @@ type Response struct {
 	Reason string // empty for the usual one
 	Header Header
 	SDP    string
+	// Body is all of one that was received. Only [Transaction.Respond] sends it.
+	Body []byte
 }
 
 var reasons = map[int]string{
@@ -211,7 +213,7 @@ func refusal(status int, why string, h ...Field) *Response {
 
 func responseOf(res *sip.Response) *Response {
 	h := headerOf(res.Headers())
-	return &Response{res.StatusCode, res.Reason, h, sdpOf(h.Get("Content-Type"), res.Body())}
+	return &Response{res.StatusCode, res.Reason, h, sdpOf(h.Get("Content-Type"), res.Body()), res.Body()}
 }
 
 // fill appends headers, and a body if there is SDP.

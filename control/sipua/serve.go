@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/emiago/sipgo/sip"
 )
@@ -33,10 +34,11 @@ func keyOf(m sip.Message, method sip.RequestMethod) transactionKey {
 // A served is a request that we are to answer.
 type served struct {
 	Request
-	raw  *sip.Request
-	flow flow // for responses
-	tx   *sip.ServerTx
-	call *Call // that it began, if it is a first INVITE
+	raw    *sip.Request
+	flow   flow // for responses
+	tx     *sip.ServerTx
+	call   *Call                        // that it began, if it is a first INVITE
+	cancel atomic.Pointer[func(Header)] // from OnRequest
 }
 
 func (s *served) sequence() uint32 { return s.raw.CSeq().SeqNo }
@@ -122,6 +124,8 @@ func (a *Agent) serve(s *served) bool {
 	repeated, invite, call := a.served[keyOf(m, m.Method)], a.served[keyOf(m, sip.INVITE)], a.calls[callKey{m.CallID().Value(), tag}]
 	a.mu.Unlock()
 	switch {
+	case a.config.OnRequest != nil:
+		return a.serveRelayed(s, repeated, invite, inDialog)
 	case m.IsAck() && call != nil:
 		call.offer(func() { call.takeAck(s) })
 		fallthrough
@@ -151,13 +155,20 @@ func (a *Agent) serve(s *served) bool {
 	return true
 }
 
-func (a *Agent) serveNew(s *served) bool {
+func (a *Agent) admit(s *served) bool {
 	if a.config.Admit != nil {
 		if refused := a.config.Admit(&s.Request); refused != nil {
 			a.counts.refused.Add(1)
 			s.respond(refused)
 			return false
 		}
+	}
+	return true
+}
+
+func (a *Agent) serveNew(s *served) bool {
+	if !a.admit(s) {
+		return false
 	}
 	switch refused := unsupported(s.Header); {
 	case refused != nil:
