@@ -11,6 +11,7 @@ import (
 	"go.yaml.in/yaml/v3"
 	"pgregory.net/rapid"
 
+	"sharecast/internal/cli"
 	"sharecast/internal/mediatest"
 	"sharecast/internal/proptest"
 	"sharecast/mediaserver"
@@ -46,7 +47,7 @@ func TestFlagsBeatTheEnvironmentWhichBeatsTheFile(t *testing.T) {
 	t.Setenv("MEDIASERVER_MAX_SESSIONS", "2")
 	s, err := parseServe(t, "\uFEFFnode: file\r\nmax_sessions: 1\r\ntoken: 007\r\nrequire-srtp: true\r\nvideo-dscp: af31\r\n"+
 		"deny-net: [127.0.0.9, 127.1.2.3/16]\r\noffer-audio:\r\n  - AMR;mode-set=0,7\r\n  - PCMU\r\n", "--node", "flag")
-	got := fmt.Sprint(s.Node, " ", s.MaxSessions, " ", s.Token, " ", s.RequireSRTP, s.VideoDSCP, prefixes(s.DenyNet), s.OfferAudio)
+	got := fmt.Sprint(s.Node, " ", s.MaxSessions, " ", s.Token, " ", s.RequireSRTP, s.VideoDSCP, cli.Prefixes(s.DenyNet), s.OfferAudio)
 	if want := "flag 2 007 true 26 [127.0.0.9/32 127.1.0.0/16] [AMR;mode-set=0,7 PCMU]"; err != nil || got != want {
 		t.Errorf("got %s, %v", got, err)
 	}

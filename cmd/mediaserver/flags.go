@@ -12,6 +12,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"sharecast/control/sipapi"
+	"sharecast/internal/cli"
 	"sharecast/mediaserver"
 )
 
@@ -37,8 +38,8 @@ type settings struct {
 	VideoDSCP       dscp          `default:"${videoDSCP}" placeholder:"DSCP" help:"The marking of video, as a number or a name such as AF41 (${default})."`
 	AudioDSCP       dscp          `default:"${audioDSCP}" placeholder:"DSCP" help:"The marking of audio (${default})."`
 	LatchWindow     time.Duration `default:"${latchWindow}" placeholder:"TIME" help:"How long a receiver behind NAT has to claim its stream; 0 turns latching off (${default})."`
-	AllowNet        []network     `placeholder:"CIDR" help:"Send media only to these networks."`
-	DenyNet         []network     `placeholder:"CIDR" help:"Never send media to these networks."`
+	AllowNet        []cli.Network `placeholder:"CIDR" help:"Send media only to these networks."`
+	DenyNet         []cli.Network `placeholder:"CIDR" help:"Never send media to these networks."`
 	RequireSRTP     bool          `help:"Refuse plain RTP, and offer SRTP."`
 	OfferVideo      []string      `default:"${offerVideo}" placeholder:"FORMAT" help:"The video formats in our offers, best first."`
 	OfferAudio      []string      `default:"${offerAudio}" placeholder:"FORMAT" help:"The audio formats in our offers, best first."`
@@ -98,7 +99,7 @@ func (s *settings) config(log *slog.Logger, secured *tls.Config) mediaserver.Con
 		Node: s.Node, Assets: s.Assets, MaxAssetSize: int64(s.MaxAssetSize) << 20, CacheDir: s.CacheDir, CacheSize: int64(s.CacheSize) << 20,
 		MediaIP: s.MediaIP, AdvertiseIP: s.AdvertiseIP, FirstPort: s.RTPPorts.first, LastPort: s.RTPPorts.last,
 		WebRTCPort: s.WebRTCPort, PacketSize: s.PacketSize, MaxVideoBitrate: int(s.MaxVideoBitrate) * 1000, VideoDSCP: int(s.VideoDSCP), AudioDSCP: int(s.AudioDSCP),
-		LatchWindow: s.LatchWindow, AllowNets: prefixes(s.AllowNet), DenyNets: prefixes(s.DenyNet), RequireSRTP: s.RequireSRTP,
+		LatchWindow: s.LatchWindow, AllowNets: cli.Prefixes(s.AllowNet), DenyNets: cli.Prefixes(s.DenyNet), RequireSRTP: s.RequireSRTP,
 		OfferVideo: s.OfferVideo, OfferAudio: s.OfferAudio, ShareVideo: s.ShareVideo,
 		MSRP: s.MSRP, MSRPChunkSize: s.MSRPChunkSize, RequireMSRPTLS: s.RequireMSRPTLS, TLS: secured,
 		MaxMessageSize: int64(s.MaxMessageSize) << 20, MessageLifetime: s.MessageLifetime,

@@ -2,12 +2,9 @@
 package main
 
 import (
-	"context"
-	"os"
-	"os/signal"
-	"syscall"
-
 	"github.com/alecthomas/kong"
+
+	"sharecast/internal/cli"
 )
 
 type commands struct {
@@ -21,8 +18,8 @@ type commands struct {
 	Version  versionCommand  `cmd:"" help:"Print the version, and that of FFmpeg."`
 }
 
-func newParser(cli *commands) *kong.Kong {
-	return kong.Must(cli,
+func newParser(into *commands) *kong.Kong {
+	return kong.Must(into,
 		kong.Name("mediaserver"),
 		kong.Description("Sharecast delivers video, sound, images and pages to handsets."),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
@@ -30,15 +27,4 @@ func newParser(cli *commands) *kong.Kong {
 	)
 }
 
-func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	parser, args := newParser(new(commands)), os.Args[1:]
-	if len(args) == 0 {
-		args = []string{"--help"}
-	}
-	command, err := parser.Parse(args)
-	parser.FatalIfErrorf(err)
-	command.BindTo(ctx, (*context.Context)(nil))
-	parser.FatalIfErrorf(command.Run())
-}
+func main() { cli.Run(newParser(new(commands)), nil) }

@@ -8,13 +8,14 @@ import (
 	"time"
 
 	"sharecast/control/sipapi"
+	"sharecast/internal/cli"
 	"sharecast/mediaserver"
 )
 
 type sipSettings struct {
 	SIP               string        `default:"127.0.0.1:5060" placeholder:"ADDR" help:"Where SIP listens, on UDP and TCP; empty turns SIP off (${default})."`
 	SIPTLS            string        `name:"sip-tls" placeholder:"ADDR" help:"Where SIP listens on TLS; it needs --tls-cert."`
-	SIPTrust          []network     `default:"127.0.0.0/8,::1" placeholder:"CIDR" help:"The networks that may call with no password (${default})."`
+	SIPTrust          []cli.Network `default:"127.0.0.0/8,::1" placeholder:"CIDR" help:"The networks that may call with no password (${default})."`
 	SIPUser           []string      `placeholder:"NAME:PASSWORD" help:"Digest credentials with which others may call."`
 	SIPRealm          string        `default:"sharecast" placeholder:"REALM" help:"Their realm (${default})."`
 	SIPHook           string        `placeholder:"URL" help:"Decides on each call that is not an announcement. Without it they get 404."`
@@ -38,7 +39,7 @@ func (s *settings) listenSIP(server *mediaserver.Server, log *slog.Logger, secur
 	}
 	return sipapi.Listen(server, sipapi.Config{
 		Addr: s.SIP, TLSAddr: s.SIPTLS, TLS: secured, Advertise: s.AdvertiseIP,
-		Trusted: prefixes(s.SIPTrust), Realm: s.SIPRealm, Passwords: passwords,
+		Trusted: cli.Prefixes(s.SIPTrust), Realm: s.SIPRealm, Passwords: passwords,
 		Hook: s.SIPHook, HookTimeout: s.SIPHookTimeout, Fallback: s.SIPFallback,
 		EarlyMedia: s.SIPEarlyMedia, SessionExpires: s.SIPSessionExpires, HTMLIARI: s.HTMLIARI, Log: log,
 	})

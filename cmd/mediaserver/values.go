@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"net/netip"
 	"strconv"
 	"strings"
 )
@@ -39,29 +38,4 @@ func (d *dscp) UnmarshalText(text []byte) error {
 		return fmt.Errorf("%q is not a number from 0 to 63 or a name such as EF, AF41 or CS0", text)
 	}
 	return nil
-}
-
-// A network is a prefix, or a single address.
-type network struct{ prefix netip.Prefix }
-
-func (n *network) UnmarshalText(text []byte) error {
-	value := strings.TrimSpace(string(text))
-	if addr, err := netip.ParseAddr(value); err == nil {
-		n.prefix = netip.PrefixFrom(addr.Unmap(), addr.Unmap().BitLen())
-		return nil
-	}
-	prefix, err := netip.ParsePrefix(value)
-	if err != nil {
-		return fmt.Errorf("%q is not an address or a network such as 127.0.0.0/8", text)
-	}
-	n.prefix = prefix.Masked()
-	return nil
-}
-
-func prefixes(networks []network) []netip.Prefix {
-	var all []netip.Prefix
-	for _, n := range networks {
-		all = append(all, n.prefix)
-	}
-	return all
 }

@@ -5,6 +5,8 @@ import (
 	"embed"
 	"io/fs"
 	"net/http"
+
+	"sharecast/internal/look"
 )
 
 //go:embed static
@@ -21,6 +23,7 @@ func Register(mux *http.ServeMux) {
 		w.Header().Set("Cache-Control", "no-cache")
 		files.ServeHTTP(w, r)
 	})
+	look.Register(mux, "/console/")
 	mux.Handle("GET /{$}", serve)
 	mux.Handle("GET /console/", http.StripPrefix("/console", serve))
 }

@@ -1,8 +1,6 @@
 package sipapi
 
 import (
-	"slices"
-
 	"sharecast/control/sipua"
 	"sharecast/mediaserver"
 )
@@ -22,7 +20,7 @@ func (s *Service) takeCall(call *sipua.Call) {
 	}
 	// A handset takes the answer for that of a share only if it has the share's tags.
 	asked := call.Request.Header.FeatureTags()
-	call.FeatureTags = slices.DeleteFunc(s.allTags(), func(tag string) bool { return !hasTag(asked, tag) })
+	call.FeatureTags = s.tags().Announce(s.tags().Services(asked)...)
 	l, sdp, setUp := &link{s.server, leg, call, id}, leg.Session().LocalSDP, make(chan error, 1)
 	go func() {
 		if in.early {

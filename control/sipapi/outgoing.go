@@ -5,13 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
 	"sharecast/control/client"
 	"sharecast/control/internal/wire"
 	"sharecast/control/sipua"
+	"sharecast/internal/rcs"
 	"sharecast/mediaserver"
 )
 
@@ -39,7 +39,7 @@ func targetOf(p *client.Peer, tags []string) sipua.Target {
 // Dial opens a session and calls a peer. It returns at once, with the session
 // dialing. r has no offer, and has media only for a plain call.
 func (s *Service) Dial(ctx context.Context, r mediaserver.SessionRequest, d client.Dial) (mediaserver.Session, error) {
-	tags := s.tagsOf(d.Service)
+	tags := s.tags().Invite(d.Service)
 	switch {
 	case r.Offer != "" || tags != nil && len(r.Media) > 0:
 		return mediaserver.Session{}, wire.Invalid(`"dial" goes without "offer", and with "media" only for a plain call`)
@@ -95,9 +95,8 @@ func (l *link) dial(offer string, ring time.Duration, s script) {
 
 // Capabilities asks a peer by OPTIONS what it can receive.
 func (s *Service) Capabilities(ctx context.Context, p client.Peer) (client.Capabilities, error) {
-	shares := []string{client.ServiceVideoShare, client.ServiceImageShare, client.ServiceHTMLShare}
 	t := targetOf(&p, s.allTags())
-	t.Header = append(t.Header, sipua.Field{Name: "Accept-Contact", Value: "*;" + tagVoice})
+	t.Header = append(t.Header, sipua.Field{Name: "Accept-Contact", Value: "*;" + rcs.TagVoice})
 	if err := t.Check(); err != nil {
 		return client.Capabilities{}, wire.Invalid("%v", err)
 	}
@@ -111,9 +110,8 @@ func (s *Service) Capabilities(ctx context.Context, p client.Peer) (client.Capab
 	}
 	found := client.Capabilities{SIPStatus: r.Status, FeatureTags: append([]string{}, r.Header.FeatureTags()...), Media: mediaOf(r.SDP), SDP: r.SDP}
 	_, found.Reason, _ = strings.Cut(r.Error(), " ")
-	found.Services = slices.DeleteFunc(shares, func(service string) bool {
-		tags := s.tagsOf(service)
-		return r.Status >= 300 || !hasTag(found.FeatureTags, tags[len(tags)-1])
-	})
+	if found.Services = []string{}; r.Status < 300 {
+		found.Services = s.tags().Services(found.FeatureTags)
+	}
 	return found, nil
 }

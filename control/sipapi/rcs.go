@@ -1,50 +1,20 @@
 package sipapi
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 
 	"sharecast/control/client"
+	"sharecast/internal/rcs"
 )
 
 // DefaultHTMLIARI is the application that an HTML share is for, unless another is configured.
-const DefaultHTMLIARI = "urn:urn-7:3gpp-application.ims.iari.rcs.ext.vce"
+const DefaultHTMLIARI = rcs.DefaultHTMLIARI
 
-const (
-	tagVoice  = "+g.3gpp.cs-voice"                            // GSMA IR.74
-	imageIARI = "urn:urn-7:3gpp-application.ims.iari.gsma-is" // GSMA IR.79
-)
-
-var plainIARI = regexp.MustCompile(`^[A-Za-z0-9:%._-]{1,256}$`)
-
-func iariTag(iari string) string {
-	return `+g.3gpp.iari-ref="` + strings.ReplaceAll(iari, ":", "%3A") + `"`
-}
-
-// hasTag allows for handsets that do not escape their colons.
-func hasTag(tags []string, wanted string) bool {
-	return slices.ContainsFunc(tags, func(tag string) bool { return strings.EqualFold(strings.ReplaceAll(tag, ":", "%3A"), wanted) })
-}
-
-// tagsOf returns the feature tags of a service. The last is the one that tells it from the others.
-func (s *Service) tagsOf(service string) []string {
-	switch service {
-	case client.ServiceVideoShare:
-		return []string{tagVoice}
-	case client.ServiceImageShare:
-		return []string{tagVoice, iariTag(imageIARI)}
-	case client.ServiceHTMLShare:
-		return []string{tagVoice, iariTag(s.config.HTMLIARI)}
-	default:
-		return nil
-	}
-}
+func (s *Service) tags() rcs.Tags { return rcs.Tags(s.config.HTMLIARI) }
 
 // allTags returns the feature tags of every service, each once.
-func (s *Service) allTags() []string {
-	return []string{tagVoice, iariTag(imageIARI), iariTag(s.config.HTMLIARI)}
-}
+func (s *Service) allTags() []string { return s.tags().Announce(rcs.Shares...) }
 
 var staticFormats = map[string]string{"0": "PCMU", "3": "GSM", "8": "PCMA", "9": "G722", "18": "G729", "34": "H263"}
 

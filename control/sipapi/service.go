@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"sharecast/control/sipua"
+	"sharecast/internal/rcs"
 	"sharecast/mediaserver"
 )
 
@@ -65,7 +66,7 @@ type Service struct {
 // Listen starts the service. The caller must close it.
 func Listen(server *mediaserver.Server, config Config) (_ *Service, err error) {
 	config.Log, config.HTMLIARI = cmp.Or(config.Log, slog.Default()), cmp.Or(config.HTMLIARI, DefaultHTMLIARI)
-	if !plainIARI.MatchString(config.HTMLIARI) {
+	if !rcs.Tags(config.HTMLIARI).Valid() {
 		return nil, fmt.Errorf("--html-iari must be like %s, not %q", DefaultHTMLIARI, config.HTMLIARI)
 	}
 	if config.TLSAddr != "" && (config.TLS == nil || len(config.TLS.Certificates) == 0) {
@@ -146,7 +147,7 @@ func (s *Service) takeOptions(*sipua.Request) *sipua.Response {
 	if <-s.listened; s.agent == nil {
 		return &sipua.Response{Status: 503}
 	}
-	tags := []string{tagVoice}
+	tags := []string{rcs.TagVoice}
 	if s.server.Status().MSRP.IsValid() {
 		tags = s.allTags()
 	}

@@ -1,0 +1,102 @@
+// Package rcs has what RCS handsets go by: the feature tags of the shares, and
+// phone numbers as they stand in URIs.
+package rcs
+
+import (
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"sharecast/control/client"
+)
+
+// DefaultHTMLIARI is the application that an HTML share is for, unless another is configured.
+const DefaultHTMLIARI = "urn:urn-7:3gpp-application.ims.iari.rcs.ext.vce"
+
+const (
+	// TagVoice is the tag of a video share, and goes with the others too (GSMA IR.74).
+	TagVoice  = "+g.3gpp.cs-voice"
+	imageIARI = "urn:urn-7:3gpp-application.ims.iari.gsma-is" // GSMA IR.79
+)
+
+// Shares are the services that a handset may have.
+var Shares = []string{client.ServiceVideoShare, client.ServiceImageShare, client.ServiceHTMLShare}
+
+// Tags are the feature tags in a network whose HTML share has this IARI.
+type Tags string
+
+var plainIARI = regexp.MustCompile(`^[A-Za-z0-9:%._-]{1,256}$`)
+
+// Valid reports whether the IARI can stand in a header.
+func (t Tags) Valid() bool { return plainIARI.MatchString(string(t)) }
+
+func iariTag(iari string) string {
+	return `+g.3gpp.iari-ref="` + strings.ReplaceAll(iari, ":", "%3A") + `"`
+}
+
+// Invite returns the tags of a share's INVITE, or nil if service is not a share.
+func (t Tags) Invite(service string) []string {
+	own := t.Announce(service)
+	if own == nil || own[0] == TagVoice {
+		return own
+	}
+	return append([]string{TagVoice}, own...)
+}
+
+// Announce returns the tag that tells each share from the others.
+func (t Tags) Announce(services ...string) (tags []string) {
+	for _, service := range services {
+		switch service {
+		case client.ServiceVideoShare:
+			tags = append(tags, TagVoice)
+		case client.ServiceImageShare:
+			tags = append(tags, iariTag(imageIARI))
+		case client.ServiceHTMLShare:
+			tags = append(tags, iariTag(string(t)))
+		}
+	}
+	return tags
+}
+
+// Services returns the shares that tags announce, and never nil. It allows for
+// handsets that do not escape their colons.
+func (t Tags) Services(tags []string) []string {
+	return slices.DeleteFunc(slices.Clone(Shares), func(service string) bool {
+		wanted := t.Announce(service)[0]
+		return !slices.ContainsFunc(tags, func(tag string) bool { return strings.EqualFold(strings.ReplaceAll(tag, ":", "%3A"), wanted) })
+	})
+}
+
+var (
+	dialled    = regexp.MustCompile(`^\+?[0-9*#]+$`)
+	separators = strings.NewReplacer("-", "", ".", "", "(", "", ")", "", " ", "", "\u00a0", "")
+)
+
+// Number returns what a URI, or a number as people write it, is compared by: its
+// digits if it is a phone number, and otherwise user@host.
+func Number(uri string) string {
+	address := strings.ToLower(strings.TrimSpace(uri))
+	for _, scheme := range []string{"sip:", "sips:", "tel:"} {
+		address = strings.TrimPrefix(address, scheme)
+	}
+	user, host, hasHost := strings.Cut(address, "@")
+	user, _, _ = strings.Cut(user, ";")
+	if plain, err := url.PathUnescape(user); err == nil {
+		user = plain
+	}
+	if digits := separators.Replace(user); dialled.MatchString(digits) {
+		return digits
+	} else if !hasHost {
+		return user
+	}
+	host, _, _ = strings.Cut(host, ";")
+	return user + "@" + host
+}
+
+var plainAddress = regexp.MustCompile(`^[^\s@]{1,64}@[^\s@]{1,190}$`)
+
+// IsNumber reports whether what [Number] returned could be someone's.
+func IsNumber(number string) bool {
+	return len(number) <= 32 && dialled.MatchString(number) || plainAddress.MatchString(number)
+}
