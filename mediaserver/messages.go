@@ -36,9 +36,10 @@ type Message struct {
 
 const (
 	smallMessage = 16 << 10
-	// The store holds this much, where each message counts as smallMessage at
+	// The store holds this much, where each message counts as leastCharge at
 	// least. Past it, new messages get 413.
-	maxStored = 1 << 30
+	maxStored   = 1 << 30
+	leastCharge = 1 << 10
 )
 
 // A messageStore keeps bodies for a time: small ones in memory, and others in files.
@@ -96,7 +97,7 @@ func (s *spool) Write(p []byte) (n int, err error) {
 func (st *messageStore) charge(m *storedMessage) bool {
 	st.mu.Lock()
 	defer st.mu.Unlock()
-	more := max(m.Size, smallMessage) - m.charged
+	more := max(m.Size, leastCharge) - m.charged
 	if st.bytes+more > maxStored {
 		return false
 	}
