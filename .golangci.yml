@@ -48,7 +48,17 @@ linters:
           deny: [{pkg: sharecast/control}, {pkg: sharecast/bench}]
         bench:
           files: ["**/bench/**"]
-          deny: [{pkg: sharecast/mediaserver}, {pkg: sharecast/players}, {pkg: sharecast/control/httpapi}, {pkg: sharecast/control/sipapi}]
+          deny: [{pkg: sharecast/mediaserver}, {pkg: sharecast/players}, {pkg: sharecast/control/httpapi}, {pkg: sharecast/control/sipapi}, {pkg: sharecast/apps}]
+        apps:
+          files: ["**/apps/**"]
+          deny:
+            - {pkg: sharecast/mediaserver}
+            - {pkg: sharecast/players}
+            - {pkg: sharecast/codecs}
+            - {pkg: sharecast/msrp}
+            - {pkg: sharecast/bench}
+            - {pkg: sharecast/control/httpapi}
+            - {pkg: sharecast/control/sipapi}
         standalone:
           files: ["**/control/client/**", "**/control/sipua/**", "**/msrp/*.go", "!$test"]
           deny: [{pkg: sharecast, desc: this package imports nothing of the project}]

@@ -1,0 +1,31 @@
+// Package apps has what the application servers have in common. Each sits in the
+// signalling path of an IMS core, and reaches the media server only through
+// package client.
+package apps
+
+import (
+	"log/slog"
+	"net/netip"
+	"time"
+
+	"sharecast/control/client"
+)
+
+// Config is an application server's place in the network.
+type Config struct {
+	Media *client.Client
+	// SIP is where UDP and TCP listen. Advertise is the address in Via and Contact,
+	// by default that one.
+	SIP       string
+	Advertise netip.Addr
+	Trusted   []netip.Prefix // may send requests
+	// Proxy is the S-CSCF, for shares and for requests with no Route left. With
+	// none, they go by their URI.
+	Proxy    string
+	HTMLIARI string // default: the same as the media server's
+	// Lifetime is how long a handset's capabilities are believed. Default: an hour.
+	Lifetime time.Duration
+	// Emergency is the numbers whose calls the application never sees.
+	Emergency []string
+	Log       *slog.Logger
+}

@@ -1,0 +1,167 @@
+package b2bua
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net/netip"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"sharecast/apps"
+	"sharecast/control/client"
+	"sharecast/control/sipua"
+	"sharecast/internal/mediatest"
+	"sharecast/internal/rcsphone"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+const image, video = client.ServiceImageShare, client.ServiceVideoShare
+
+func start(t *testing.T, onCall func(context.Context, *Call)) (s *Server, phones *rcsphone.Network, caller, callee *rcsphone.Phone) {
+	t.Helper()
+	s, err := Listen(apps.Config{SIP: "127.0.0.1:0", Trusted: []netip.Prefix{netip.PrefixFrom(loopback, 32)}, Emergency: []string{"112"}, Log: slog.New(slog.DiscardHandler)}, onCall)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { s.Shutdown(t.Context()) })
+	if phones, err = rcsphone.Listen(); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { phones.Close(t.Context()) })
+	phones.Route = "sip:" + s.Addr().String()
+	return s, phones, phones.Add("+15550100", image), phones.Add("+15550101", video)
+}
+
+func TestWhatOptionsTeach(t *testing.T) {
+	s, _, caller, callee := start(t, nil)
+	ask := func(settings rcsphone.Settings) bool {
+		t.Helper()
+		callee.Set(settings)
+		if r, err := caller.Ask(t.Context(), callee.URI); err != nil || r.Status != max(settings.OptionsStatus, 200) {
+			t.Fatal(r, err)
+		}
+		return s.Can(callee.Number, video)
+	}
+	for status, stays := range map[int]bool{200: false, 404: false, 604: false, 408: true, 480: true} {
+		if !ask(rcsphone.Settings{Services: []string{video}}) || s.Can(callee.Number, image) || !s.Can(caller.Number, image) || s.Can(caller.Number, video) {
+			t.Fatal("the tags were not learnt")
+		}
+		ctx, release, _ := s.Claim(t.Context(), callee.Number, video)
+		if ask(rcsphone.Settings{OptionsStatus: status}) != stays || (ctx.Err() == nil) != stays {
+			t.Errorf("after %d, the capability stays: %v", status, !stays)
+		}
+		release()
+		mediatest.Eventually(t, "the release", func() bool { return s.Free(callee.Number) })
+	}
+}
+
+func TestCapabilitiesExpire(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := newDirectory(time.Hour)
+		go d.sweep(t.Context())
+		d.learn("1", []string{image})
+		if time.Sleep(59 * time.Minute); !d.Can("1", image) {
+			t.Error("it expired early")
+		}
+		time.Sleep(3*time.Minute + time.Second)
+		if synctest.Wait(); d.Can("1", image) || len(d.handsets) != 0 {
+			t.Error("it is still known")
+		}
+	})
+}
+
+// connect returns when each phone has the other's SDP.
+func connect(t *testing.T, caller, callee *rcsphone.Phone) (outgoing, incoming *rcsphone.Call) {
+	t.Helper()
+	picked := make(chan *rcsphone.Call)
+	go func() { c := <-callee.Calls; _ = c.PickUp(); picked <- c }()
+	outgoing, err := caller.Dial(t.Context(), callee.URI)
+	if err != nil {
+		t.Fatal(err)
+	}
+	incoming = <-picked
+	if <-outgoing.Joined; outgoing.HearsFrom() != callee.Number || incoming.HearsFrom() != caller.Number {
+		t.Fatal("the two are not joined")
+	}
+	return outgoing, incoming
+}
+
+func TestNoApplicationStopsACall(t *testing.T) {
+	for name, application := range map[string]func(context.Context, *Call){
+		"it panics":          func(context.Context, *Call) { panic("at once") },
+		"it never decides":   func(ctx context.Context, _ *Call) { <-ctx.Done() },
+		"it never lets go":   func(ctx context.Context, c *Call) { _ = c.Hold(ctx, 50*time.Millisecond); <-ctx.Done() },
+		"it holds and fails": func(ctx context.Context, c *Call) { _ = c.Hold(ctx, time.Hour); panic("later") },
+	} {
+		t.Run(name, func(t *testing.T) {
+			s, _, caller, callee := start(t, application)
+			outgoing, incoming := connect(t, caller, callee)
+			incoming.Hangup()
+			<-outgoing.Done()
+			mediatest.Eventually(t, "the call to be forgotten", func() bool {
+				s.mu.Lock()
+				defer s.mu.Unlock()
+				return len(s.calls)+len(s.dialogs) == 0
+			})
+		})
+	}
+}
+
+func TestRefusalsAndCancels(t *testing.T) {
+	for _, held := range []bool{false, true} {
+		_, _, caller, callee := start(t, func(ctx context.Context, c *Call) {
+			if held {
+				_ = c.Hold(ctx, time.Hour)
+			}
+		})
+		go func() { (<-callee.Calls).Reject(&sipua.Response{Status: 486}) }()
+		call, err := caller.Dial(t.Context(), callee.URI)
+		if <-call.Done(); held && !errors.Is(call.Err(), sipua.ErrBye) || !held && (err == nil || err.Error() != "486 Busy Here") {
+			t.Errorf("held %v: a busy callee gave %v, %v", held, err, call.Err())
+		}
+
+		ctx, cancel := context.WithCancel(t.Context())
+		dialed := make(chan *rcsphone.Call)
+		go func() { call, _ := caller.Dial(ctx, callee.URI); dialed <- call }()
+		incoming := <-callee.Calls
+		cancel()
+		(<-dialed).Hangup()
+		if <-incoming.Done(); !errors.Is(incoming.Err(), sipua.ErrCancelled) {
+			t.Errorf("held %v: the callee's call ended with %v", held, incoming.Err())
+		}
+	}
+}
+
+func TestTransfer(t *testing.T) {
+	calls := make(chan *Call, 1)
+	_, phones, caller, callee := start(t, func(_ context.Context, c *Call) { calls <- c })
+	outgoing, incoming := connect(t, caller, callee)
+	c, agent := <-calls, phones.Add("+15550102")
+	go func() { (<-agent.Calls).Reject(&sipua.Response{Status: 486}); _ = (<-agent.Calls).PickUp() }()
+	if err := c.Transfer(t.Context(), agent.URI); err == nil || c.Digit(t.Context(), '5') != nil || <-incoming.Digits != "5" {
+		t.Fatalf("a busy agent gave %v, or ended the call", err)
+	}
+	if err := c.Transfer(t.Context(), agent.URI); err != nil || outgoing.HearsFrom() != agent.Number {
+		t.Fatalf("%v; the caller hears %s", err, outgoing.HearsFrom())
+	}
+	if <-incoming.Done(); outgoing.Err() != nil {
+		t.Error(outgoing.Err())
+	}
+}
+
+func TestReplacesNamesTheOtherSide(t *testing.T) {
+	_, phones, caller, callee := start(t, func(context.Context, *Call) {})
+	outgoing, incoming := connect(t, caller, callee)
+	tags := ";to-tag=" + tagOf(outgoing.Response.Header.Get("To")) + ";from-tag=" + tagOf(outgoing.Response.Header.Get("From"))
+	replacing := make(chan string)
+	go func() { c := <-callee.Calls; _ = c.PickUp(); replacing <- c.Request.Header.Get("Replaces") }()
+	_, err := phones.Add("+15550102").Dial(t.Context(), callee.URI, sipua.Field{Name: "Replaces", Value: outgoing.ID() + tags})
+	if got := <-replacing; err != nil || got != incoming.ID()+tags || incoming.ID() == outgoing.ID() {
+		t.Errorf("got %q, %v", got, err)
+	}
+}

@@ -1,0 +1,165 @@
+package b2bua
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+)
+
+// maxHandsets bounds the directory. While it is full, no more are learnt.
+const maxHandsets = 2_000_000
+
+// A Directory knows, by number, which shares a handset takes and whether it is free for one.
+type Directory struct {
+	lifetime time.Duration
+	mu       sync.Mutex
+	handsets map[string]*handset
+}
+
+type handset struct {
+	services []string
+	until    time.Time
+	occupied int // by shares from other handsets, and emergency calls
+	claim    *claim
+	changed  chan struct{} // nil while nobody waits
+}
+
+type claim struct {
+	service  string
+	revoke   context.CancelFunc
+	released chan struct{}
+}
+
+func newDirectory(lifetime time.Duration) *Directory {
+	return &Directory{lifetime: lifetime, handsets: map[string]*handset{}}
+}
+
+// change calls do under the lock, and then tells whoever is affected.
+func (d *Directory) change(number string, do func(*handset)) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	h := d.entry(number)
+	if do(h); h.claim != nil && (h.occupied > 0 || !slices.Contains(h.services, h.claim.service)) {
+		h.claim.revoke()
+	}
+	h.wake()
+}
+
+func (h *handset) wake() {
+	if h.changed != nil {
+		close(h.changed)
+		h.changed = nil
+	}
+}
+
+func (d *Directory) entry(number string) *handset {
+	h := d.handsets[number]
+	if h == nil {
+		if h = new(handset); len(d.handsets) < maxHandsets && len(number) <= 256 {
+			d.handsets[number] = h
+		}
+	}
+	return h
+}
+
+func (d *Directory) learn(number string, services []string) {
+	d.change(number, func(h *handset) { h.services, h.until = services, time.Now().Add(d.lifetime) })
+}
+
+// occupy revokes the handset's claim, if it has one, and then yielded is not nil.
+func (d *Directory) occupy(number string) (yielded <-chan struct{}, free func()) {
+	d.change(number, func(h *handset) {
+		if h.occupied++; h.claim != nil {
+			yielded = h.claim.released
+		}
+	})
+	return yielded, func() { d.change(number, func(h *handset) { h.occupied = max(0, h.occupied-1) }) }
+}
+
+func (d *Directory) knows(number string) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	h := d.handsets[number]
+	return h != nil && time.Now().Before(h.until)
+}
+
+func (h *handset) can(service string) bool {
+	return h != nil && time.Now().Before(h.until) && slices.Contains(h.services, service)
+}
+
+// Can reports whether a handset is known to take a share, such as [client.ServiceImageShare].
+func (d *Directory) Can(number, service string) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.handsets[number].can(service)
+}
+
+// Free reports whether a handset has no share, of ours or of another party's.
+func (d *Directory) Free(number string) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	h := d.handsets[number]
+	return h == nil || h.occupied == 0 && h.claim == nil
+}
+
+// Changed is closed when anything about a handset next changes.
+func (d *Directory) Changed(number string) <-chan struct{} {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	h := d.entry(number)
+	if h.changed == nil {
+		h.changed = make(chan struct{})
+	}
+	return h.changed
+}
+
+// byeGrace lets the BYE of one share get ahead of the INVITE of the next.
+const byeGrace = 50 * time.Millisecond
+
+// Claim takes a handset's screen for one share, if it can take that and is free.
+// The context is done when it loses the capability, or another party's share
+// comes. release must be called once the share has been ended.
+func (d *Directory) Claim(ctx context.Context, number, service string) (_ context.Context, release func(), ok bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	h := d.handsets[number]
+	if !h.can(service) || h.occupied > 0 || h.claim != nil {
+		return ctx, nil, false
+	}
+	ctx, revoke := context.WithCancel(ctx)
+	c := &claim{service, revoke, make(chan struct{})}
+	h.claim = c
+	return ctx, func() {
+		revoke()
+		time.AfterFunc(byeGrace, func() {
+			d.change(number, func(h *handset) { h.claim = nil })
+			close(c.released)
+		})
+	}, true
+}
+
+// sweep forgets what has expired, until ctx is done.
+func (d *Directory) sweep(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(time.Minute):
+		}
+		d.mu.Lock()
+		now, seen := time.Now(), 0
+		for number, h := range d.handsets {
+			if now.After(h.until) && h.occupied == 0 && h.claim == nil {
+				h.wake()
+				delete(d.handsets, number)
+			}
+			if seen++; seen%1000 == 0 { // calls must not wait for the whole sweep
+				d.mu.Unlock()
+				time.Sleep(time.Millisecond)
+				d.mu.Lock()
+			}
+		}
+		d.mu.Unlock()
+	}
+}

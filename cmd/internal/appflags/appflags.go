@@ -1,0 +1,123 @@
+// Package appflags has the flags that both application servers take, and runs one.
+package appflags
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/netip"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/net/netutil"
+
+	"sharecast/apps"
+	"sharecast/control/client"
+	"sharecast/internal/cli"
+	"sharecast/internal/rcs"
+)
+
+// Flags need the variables http and sip, for their defaults.
+type Flags struct {
+	HTTP               string        `default:"${http}" placeholder:"ADDR" help:"Where HTTP listens (${default})."`
+	TLSCert            string        `placeholder:"FILE" and:"tls" help:"Serve HTTPS there, with this certificate."`
+	TLSKey             string        `placeholder:"FILE" and:"tls" help:"Its key."`
+	SIP                string        `default:"${sip}" placeholder:"ADDR" help:"Where SIP listens, on UDP and TCP (${default})."`
+	AdvertiseIP        netip.Addr    `placeholder:"IP" help:"The address in Via and Contact, if not that one."`
+	SIPTrust           []cli.Network `default:"127.0.0.0/8,::1" placeholder:"CIDR" help:"Who may send requests (loopback)."`
+	Proxy              string        `placeholder:"URI" help:"The S-CSCF, which shares are sent through."`
+	MediaServer        string        `default:"http://127.0.0.1:8080" placeholder:"URL" help:"The media server (${default})."`
+	MediaToken         string        `placeholder:"T" help:"Its bearer token."`
+	HTMLIARI           string        `name:"html-iari" placeholder:"URN" help:"The IARI of the HTML share, if the media server has another than the usual."`
+	CapabilityLifetime time.Duration `default:"1h" help:"How long a handset's capabilities are believed."`
+	Emergency          []string      `default:"112,911,999,000,08,110,118,119" placeholder:"NUMBER" help:"Calls to and from these pass untouched (${default})."`
+	DrainTimeout       time.Duration `default:"30s" help:"How long calls are still relayed after SIGTERM."`
+	LogLevel           slog.Level    `default:"info" help:"debug, info, warn or error."`
+}
+
+// A Server is a running application server.
+type Server interface {
+	Addr() netip.AddrPort
+	Handler() http.Handler
+	Shutdown(context.Context)
+}
+
+func (f *Flags) config() (apps.Config, error) {
+	c := apps.Config{
+		Media: &client.Client{URL: f.MediaServer, Token: f.MediaToken, HTTP: &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 256, MaxConnsPerHost: 512, IdleConnTimeout: time.Minute}}},
+		SIP:   f.SIP, Advertise: f.AdvertiseIP, Trusted: cli.Prefixes(f.SIPTrust), Proxy: f.Proxy, HTMLIARI: f.HTMLIARI, Lifetime: f.CapabilityLifetime,
+		Log: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: f.LogLevel})),
+	}
+	if c.Proxy != "" && !strings.HasPrefix(c.Proxy, "sip:") && !strings.HasPrefix(c.Proxy, "sips:") {
+		c.Proxy = "sip:" + c.Proxy
+	}
+	for _, number := range f.Emergency {
+		c.Emergency = append(c.Emergency, rcs.Number(number))
+	}
+	if f.CapabilityLifetime < time.Second || f.CapabilityLifetime > 30*24*time.Hour {
+		return c, errors.New("--capability-lifetime must be from 1s to 720h")
+	}
+	return c, nil
+}
+
+const maxConnections = 1024
+
+func (f *Flags) listen(ctx context.Context) (_ net.Listener, url string, err error) {
+	var certificate tls.Certificate
+	if f.TLSCert != "" {
+		if certificate, err = tls.LoadX509KeyPair(f.TLSCert, f.TLSKey); err != nil {
+			return nil, "", fmt.Errorf("--tls-cert and --tls-key: %w", err)
+		}
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", f.HTTP)
+	if err != nil {
+		return nil, "", fmt.Errorf("%w; choose another address with --http", err)
+	}
+	if listener = netutil.LimitListener(listener, maxConnections); f.TLSCert != "" {
+		return tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{certificate}}), "https://" + listener.Addr().String(), nil
+	}
+	return listener, "http://" + listener.Addr().String(), nil
+}
+
+// Serve runs what start returns until ctx is done, and then drains it.
+func Serve[S Server](ctx context.Context, f *Flags, start func(apps.Config) (S, error)) error {
+	config, err := f.config()
+	if err != nil {
+		return err
+	}
+	listener, url, err := f.listen(ctx)
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	server, err := start(config)
+	if err != nil {
+		return err
+	}
+	web := &http.Server{
+		Handler: server.Handler(), ErrorLog: slog.NewLogLogger(config.Log.Handler(), slog.LevelWarn),
+		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 5 * time.Minute, WriteTimeout: 10 * time.Minute, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 64 << 10,
+	}
+	failed := make(chan error, 1)
+	go func() { failed <- web.Serve(listener) }()
+	config.Log.Info("serving", "http", url, "sip", server.Addr())
+	select {
+	case err = <-failed:
+	case <-ctx.Done():
+	}
+	config.Log.Info("draining; a second signal stops at once", "timeout", f.DrainTimeout)
+	_ = web.Close()
+	impatient, stop := signal.NotifyContext(context.WithoutCancel(ctx), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	draining, cancel := context.WithTimeout(impatient, f.DrainTimeout)
+	defer cancel()
+	server.Shutdown(draining)
+	return err
+}
