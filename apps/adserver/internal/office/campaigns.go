@@ -1,0 +1,130 @@
+package office
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"sharecast/apps/adserver/internal/campaign"
+	"sharecast/apps/adserver/internal/store"
+)
+
+type moment struct {
+	Moment       campaign.Moment
+	Value, Label string
+}
+
+// In reports whether a set has the moment.
+func (m moment) In(set campaign.Moment) bool { return set&m.Moment != 0 }
+
+var moments = []moment{
+	{campaign.Before, "before", "Before the call"},
+	{campaign.Ringing, "ringing", "While ringing"},
+	{campaign.DuringCaller, "caller", "During, to the caller"},
+	{campaign.DuringCallee, "callee", "During, to the callee"},
+}
+
+func (v *visit) campaignsPage() error {
+	l, err := list(v, v.Store.Campaigns)
+	if err != nil {
+		return err
+	}
+	return render(v, "campaigns", "Campaigns", struct {
+		List    listing[campaign.Campaign]
+		Moments []moment
+	}{l, moments})
+}
+
+// campaign returns the one in the path, or for "new" one with the usual values.
+func (v *visit) campaign() (campaign.Campaign, error) {
+	if v.r.PathValue("id") != "new" {
+		return v.Store.Campaign(v.ctx(), v.user, v.id())
+	}
+	now := time.Now()
+	return campaign.Campaign{
+		Owner: v.user.ID, First: now.Format(time.DateOnly), Last: now.AddDate(0, 1, 0).Format(time.DateOnly),
+		Priority: 10, Interval: time.Minute, Display: 5 * time.Second, Moments: campaign.Ringing,
+	}, nil
+}
+
+type campaignForm struct {
+	campaign.Campaign
+	AllMoments []moment
+	Choices    []campaign.Creative
+	Owners     []store.User
+}
+
+// Has reports whether the campaign has a creative.
+func (f campaignForm) Has(id int64) bool {
+	return slices.ContainsFunc(f.Creatives, func(c campaign.Creative) bool { return c.ID == id })
+}
+
+func (v *visit) campaignPage() error {
+	c, err := v.campaign()
+	if err != nil {
+		return err
+	}
+	if owner := number(v.r.URL.Query().Get("owner")); c.ID == 0 && v.user.Admin && owner != 0 {
+		c.Owner = owner
+	}
+	return v.campaignForm(c)
+}
+
+func (v *visit) campaignForm(c campaign.Campaign) (err error) {
+	form, title := campaignForm{Campaign: c, AllMoments: moments}, "Edit a campaign"
+	if form.Choices, err = v.Store.Creatives(v.ctx(), store.Query{Viewer: store.User{ID: c.Owner}}); err == nil && c.ID == 0 {
+		form.Owners, err = v.owners()
+		title = "New campaign"
+	}
+	if err != nil {
+		return err
+	}
+	return render(v, "campaign", title, form)
+}
+
+func (v *visit) saveCampaign() error {
+	c, err := v.campaign()
+	if err == nil && c.ID == 0 {
+		c.Owner, err = v.owner()
+	}
+	if err != nil {
+		return err
+	}
+	form := v.r.PostForm
+	c.Name, c.First, c.Last, c.Priority = strings.TrimSpace(form.Get("name")), form.Get("first"), form.Get("last"), int(number(form.Get("priority")))
+	c.Interval, c.Display = time.Duration(number(form.Get("interval")))*time.Second, time.Duration(number(form.Get("display")))*time.Second
+	c.Moments, c.Creatives = 0, nil
+	for _, m := range moments {
+		if slices.Contains(form["moment"], m.Value) {
+			c.Moments |= m.Moment
+		}
+	}
+	for _, id := range form["creative"] {
+		c.Creatives = append(c.Creatives, campaign.Creative{ID: number(id)})
+	}
+	if _, err = v.Store.SaveCampaign(v.ctx(), c); v.refused(err) {
+		return v.campaignForm(c)
+	} else if err != nil {
+		return err
+	}
+	return v.goTo("/campaigns", v.Changed(v.ctx(), false))
+}
+
+func (v *visit) changeCampaign() error {
+	c, err := v.Store.Campaign(v.ctx(), v.user, v.id())
+	if err != nil {
+		return err
+	}
+	switch action := v.r.PathValue("action"); action {
+	case "pause", "resume":
+		err = v.Store.SetPaused(v.ctx(), c.ID, action == "pause")
+	case "delete":
+		err = v.Store.DeleteCampaign(v.ctx(), c.ID)
+	default:
+		err = store.ErrNotFound
+	}
+	if err != nil {
+		return err
+	}
+	return v.goTo("/campaigns", v.Changed(v.ctx(), false))
+}

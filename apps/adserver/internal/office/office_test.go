@@ -1,0 +1,66 @@
+package office
+
+import (
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"sharecast/internal/proptest"
+	"sharecast/internal/rcs"
+)
+
+func TestPassword(t *testing.T) {
+	hash, err := Hash("caf\u00e9 au lait")
+	if again, _ := Hash("caf\u00e9 au lait"); err != nil || again == hash || !verify("cafe\u0301 au lait", hash) || verify("cafe au lait", hash) || verify("", "") {
+		t.Errorf("%s, %v", hash, err)
+	}
+}
+
+func TestAttempts(t *testing.T) {
+	a, now := new(attempts), time.Now()
+	home, away := netip.MustParseAddr("127.0.0.1"), netip.MustParseAddr("127.0.0.2")
+	allowed := func(name string, from netip.Addr) bool { wait, _ := a.begin(name, from, now); return wait == 0 }
+	for range 2 * maxPerAddress {
+		_, succeeded := a.begin("ann", home, now)
+		succeeded()
+	}
+	for n := range maxPerPair + 1 {
+		if allowed("Ann", home) != (n < maxPerPair) {
+			t.Errorf("attempt %d is judged wrongly", n+1)
+		}
+	}
+	for n := maxPerPair; n <= maxPerAddress; n++ {
+		if allowed(strings.Repeat("x", n), home) != (n < maxPerAddress) {
+			t.Errorf("attempt %d from one address is judged wrongly", n+1)
+		}
+	}
+	if !allowed("ann", away) {
+		t.Error("the user is locked out everywhere")
+	}
+	if now = now.Add(attemptWindow); !allowed("ann", home) {
+		t.Error("the lock stays")
+	}
+}
+
+func TestNumbersAsPasted(t *testing.T) {
+	proptest.Check(t, func(t *rapid.T) {
+		want := rapid.SliceOfN(rapid.StringMatching(`\+[0-9]{3,12}\*?`), 1, 5).Draw(t, "numbers")
+		text := "\uFEFF" + strings.Join(want, rapid.SampledFrom([]string{"\r\n", "\n\n", ", ", "\t", ";\n", "\"\r\n\""}).Draw(t, "separator"))
+		if got, err := parseNumbers(text); err != nil || !slices.Equal(got, want) {
+			t.Fatalf("%q: got %q, %v", text, got, err)
+		}
+	})
+}
+
+func FuzzNumbers(f *testing.F) {
+	f.Add("+1 (555) 0100\r\nsip:a@b.test,+1800*")
+	f.Fuzz(func(t *testing.T, text string) {
+		if numbers, _ := parseNumbers(text); slices.ContainsFunc(numbers, func(n string) bool { return !rcs.IsNumber(n) || strings.ContainsAny(n, "\r\n ") }) {
+			t.Errorf("got %q", numbers)
+		}
+	})
+}

@@ -1,0 +1,107 @@
+// Command adserver shows ads in the calls that pass through it, and runs their back office.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/alecthomas/kong"
+	"golang.org/x/term"
+
+	"sharecast/apps"
+	"sharecast/apps/adserver"
+	"sharecast/cmd/internal/appflags"
+	"sharecast/internal/cli"
+	"sharecast/internal/textfile"
+)
+
+type commands struct {
+	Serve serveCommand `cmd:"" help:"Run the application server and the back office."`
+	User  userCommand  `cmd:"" help:"Add a user, or set a password. It is asked for, or read from standard input."`
+}
+
+func main() {
+	cli.Run(kong.Must(new(commands),
+		kong.Name("adserver"),
+		kong.Description("Shows ads in calls, through a Sharecast media server."),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+		kong.DefaultEnvars("ADSERVER"),
+		kong.Vars{"http": "127.0.0.1:8081", "sip": "127.0.0.1:5062"},
+	), nil)
+}
+
+type databaseFlag struct {
+	Database string `default:"ads.db" placeholder:"FILE" help:"The SQLite file, which is made if need be (${default})."`
+}
+
+type serveCommand struct {
+	databaseFlag
+	Cap           int           `default:"10" help:"The most ads for one subscriber in --cap-period; 0 for no limit."`
+	CapPeriod     time.Duration `default:"24h" help:"See --cap."`
+	HoldLimit     time.Duration `default:"15s" help:"The longest that an ad delays a call."`
+	AcceptTimeout time.Duration `default:"3s" help:"How long a handset has to accept an ad before a call."`
+	FirstDelay    time.Duration `default:"2s" help:"The time from the answer to the first ad."`
+	appflags.Flags
+}
+
+func (c *serveCommand) Run(ctx context.Context) error {
+	switch {
+	case c.Cap < 0 || c.Cap > 1000 || c.CapPeriod < time.Second || c.CapPeriod > 31*24*time.Hour:
+		return errors.New("--cap must be from 0 to 1000, and --cap-period from 1s to 744h")
+	case c.HoldLimit < time.Second || c.HoldLimit > 2*time.Minute || c.AcceptTimeout < 100*time.Millisecond:
+		return errors.New("--hold-limit must be from 1s to 2m, and --accept-timeout at least 100ms")
+	case c.FirstDelay < 0 || c.FirstDelay > time.Hour:
+		return errors.New("--first-delay must be from 0s to 1h")
+	}
+	return appflags.Serve(ctx, &c.Flags, func(network apps.Config) (*adserver.Server, error) {
+		return adserver.Start(ctx, adserver.Config{
+			Config: network, Database: c.Database, Cap: c.Cap, CapPeriod: c.CapPeriod, AcceptTimeout: c.AcceptTimeout, HoldLimit: c.HoldLimit, FirstDelay: c.FirstDelay,
+		})
+	})
+}
+
+type userCommand struct {
+	Name  string `arg:"" help:"The name to log in with."`
+	Admin bool   `env:"-" help:"Let the user see everything, and manage users."`
+	databaseFlag
+}
+
+func (c *userCommand) Run(ctx context.Context) error {
+	password, err := readPassword(ctx)
+	if err == nil {
+		err = adserver.SetUser(ctx, c.Database, strings.TrimSpace(c.Name), password, c.Admin)
+	}
+	if err == nil {
+		fmt.Printf("%s can log in, at a server with --database %s\n", c.Name, c.Database)
+	}
+	return err
+}
+
+func readPassword(ctx context.Context) (string, error) {
+	input := int(os.Stdin.Fd())
+	state, err := term.GetState(input)
+	if err != nil { // it is not a terminal
+		data, err := io.ReadAll(io.LimitReader(os.Stdin, 4096))
+		text, _ := textfile.Decode(data)
+		return strings.TrimRight(string(text), "\r\n"), err
+	}
+	defer context.AfterFunc(ctx, func() { _ = term.Restore(input, state); os.Exit(130) })()
+	var typed [2]string
+	for i, prompt := range []string{"Password: ", "Again: "} {
+		fmt.Fprint(os.Stderr, prompt)
+		text, err := term.ReadPassword(input)
+		if fmt.Fprintln(os.Stderr); err != nil {
+			return "", err
+		}
+		typed[i] = string(text)
+	}
+	if typed[0] != typed[1] {
+		return "", errors.New("the two passwords differ")
+	}
+	return typed[0], nil
+}
