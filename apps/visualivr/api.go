@@ -1,0 +1,260 @@
+package visualivr
+
+import (
+	"context"
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"maps"
+	"mime"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/net/html/charset"
+
+	"sharecast/apps/visualivr/internal/service"
+	"sharecast/apps/visualivr/internal/vxml"
+	"sharecast/control/client"
+	"sharecast/internal/rcs"
+	"sharecast/internal/textfile"
+)
+
+const (
+	maxPush     = 4 << 20
+	pushTimeout = 45 * time.Second
+)
+
+// Handler returns the API for services and agents.
+func (s *Server) Handler() http.Handler {
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
+		writeJSON(w, http.StatusOK, struct {
+			MediaServer bool `json:"media_server"`
+			Calls       int  `json:"calls"`
+		}{s.media.Up(), s.calls.Calls()})
+	})
+	for pattern, handle := range map[string]func(http.ResponseWriter, *http.Request) error{
+		"GET /v1/services": s.listServices, "PUT /v1/services/{name}": s.putService, "DELETE /v1/services/{name}": s.deleteService,
+		"GET /v1/calls": s.listCalls, "POST /v1/calls/{call}/push": s.push,
+		"/": func(http.ResponseWriter, *http.Request) error {
+			return problem(http.StatusNotFound, "no_route", "the routes are under /v1/services and /v1/calls")
+		},
+	} {
+		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+			err := s.authorize(w, r)
+			if err == nil {
+				err = handle(w, r)
+			}
+			if err != nil {
+				p := problemOf(err)
+				w.Header().Set("Content-Type", "application/problem+json")
+				w.WriteHeader(p.Status)
+				_ = json.NewEncoder(w).Encode(p) // a client that has left needs no more
+			}
+		})
+	}
+	return mux
+}
+
+func writeJSON[T any](w http.ResponseWriter, status int, body T) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body) // a client that has left needs no more
+}
+
+func problem(status int, code, detail string) *client.Problem {
+	return &client.Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Code: code, Detail: detail}
+}
+
+func problemOf(err error) *client.Problem {
+	_, broken := errors.AsType[*vxml.Problem](err)
+	switch p, ready := errors.AsType[*client.Problem](err); {
+	case ready:
+		return p
+	case broken:
+		return problem(http.StatusUnprocessableEntity, "service_broken", err.Error())
+	case errors.Is(err, service.ErrBadName):
+		return problem(http.StatusBadRequest, "invalid_request", err.Error())
+	case errors.Is(err, service.ErrNotUpload), errors.Is(err, service.ErrFull):
+		return problem(http.StatusConflict, "wrong_state", err.Error())
+	case errors.Is(err, fs.ErrNotExist):
+		return problem(http.StatusNotFound, "service_not_found", "there is no such service")
+	default:
+		return problem(http.StatusInternalServerError, "internal", err.Error())
+	}
+}
+
+func (s *Server) authorize(w http.ResponseWriter, r *http.Request) error {
+	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	given, wanted := sha256.Sum256([]byte(strings.TrimSpace(token))), sha256.Sum256([]byte(s.config.Token))
+	if s.config.Token != "" && strings.EqualFold(scheme, "Bearer") && subtle.ConstantTimeCompare(given[:], wanted[:]) == 1 {
+		return nil
+	}
+	w.Header().Set("WWW-Authenticate", "Bearer")
+	return problem(http.StatusUnauthorized, "unauthorized", `start the server with --token, and send that as "Authorization: Bearer TOKEN"`)
+}
+
+func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return nil, problem(http.StatusRequestEntityTooLarge, "too_large", fmt.Sprintf("the body has %d MiB at most", limit>>20))
+	} else if err != nil || len(body) == 0 {
+		return nil, problem(http.StatusBadRequest, "invalid_request", "the body is empty, or stopped before its end")
+	}
+	return body, nil
+}
+
+type serviceStatus struct {
+	Name      string   `json:"name"`
+	InService bool     `json:"in_service"`
+	Title     string   `json:"title,omitempty"`
+	Numbers   []string `json:"numbers,omitempty"`
+	Warnings  []string `json:"warnings,omitempty"`
+	Error     string   `json:"error,omitempty"`
+}
+
+func statusOf(e service.Entry) serviceStatus {
+	status := serviceStatus{Name: e.Name, InService: e.Service != nil}
+	if e.Err != nil {
+		status.Error = e.Err.Error()
+	}
+	if s := e.Service; s != nil {
+		status.Title, status.Numbers = s.Brand.Name, s.Numbers
+		for _, warning := range s.Warnings {
+			status.Warnings = append(status.Warnings, warning.Error())
+		}
+	}
+	return status
+}
+
+func (s *Server) listServices(w http.ResponseWriter, _ *http.Request) error {
+	all := []serviceStatus{}
+	for _, e := range s.services.Entries() {
+		all = append(all, statusOf(e))
+	}
+	writeJSON(w, http.StatusOK, struct {
+		Services []serviceStatus `json:"services"`
+	}{all})
+	return nil
+}
+
+func (s *Server) putService(w http.ResponseWriter, r *http.Request) error {
+	archive, err := readBody(w, r, service.MaxArchive)
+	if err != nil {
+		return err
+	}
+	e, err := s.services.Put(r.PathValue("name"), archive)
+	if err == nil {
+		writeJSON(w, http.StatusOK, statusOf(e))
+	}
+	return err
+}
+
+func (s *Server) deleteService(w http.ResponseWriter, r *http.Request) error {
+	err := s.services.Delete(r.PathValue("name"))
+	if err == nil {
+		w.WriteHeader(http.StatusNoContent)
+	}
+	return err
+}
+
+func (s *Server) allVisitors() []*visitor {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Collect(maps.Values(s.visitors))
+}
+
+func (s *Server) listCalls(w http.ResponseWriter, _ *http.Request) error {
+	type call struct {
+		ID      string         `json:"id"`
+		Caller  string         `json:"caller,omitempty"`
+		Callee  string         `json:"callee"`
+		Service string         `json:"service"`
+		Moment  service.Moment `json:"moment"`
+		Since   time.Time      `json:"since"`
+	}
+	all := []call{}
+	for _, v := range s.allVisitors() {
+		c := call{v.id, v.call.Caller.Number, v.call.Callee.Number, v.name, *v.moment.Load(), v.since}
+		if v.call.Private {
+			c.Caller = ""
+		}
+		all = append(all, c)
+	}
+	slices.SortFunc(all, func(a, b call) int { return a.Since.Compare(b.Since) })
+	writeJSON(w, http.StatusOK, struct {
+		Calls []call `json:"calls"`
+	}{all})
+	return nil
+}
+
+// findCall takes a call's id, or the caller's number.
+func (s *Server) findCall(name string) *visitor {
+	if v := s.visitor(rcs.Number(name)); v != nil && !v.call.Private {
+		return v
+	}
+	for _, v := range s.allVisitors() {
+		if v.id == name {
+			return v
+		}
+	}
+	return nil
+}
+
+// push returns when the handset has confirmed the page.
+func (s *Server) push(w http.ResponseWriter, r *http.Request) error {
+	noCall := problem(http.StatusNotFound, "call_not_found", "no such call has a visual session: it has ended, or its caller takes no pages or has closed them")
+	v := s.findCall(r.PathValue("call"))
+	if v == nil || happened(v.call.Done()) {
+		return noCall
+	}
+	body, err := readBody(w, r, maxPush)
+	if err != nil {
+		return err
+	}
+	outcome := make(chan error, 1)
+	work, err := pushing(v, r.Header.Get("Content-Type"), body, outcome)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(r.Context(), pushTimeout)
+	defer cancel()
+	if !v.post(ctx, work) {
+		return noCall
+	}
+	select {
+	case err = <-outcome:
+	case <-ctx.Done():
+		err = fmt.Errorf("the handset did not confirm it within %v", pushTimeout)
+	}
+	if err != nil {
+		return problem(http.StatusBadGateway, "not_delivered", err.Error())
+	}
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+// pushing goes by the bytes unless the type says HTML, so that a plain curl works.
+func pushing(v *visitor, contentType string, body []byte, outcome chan<- error) (func(context.Context), error) {
+	kind, _, _ := mime.ParseMediaType(contentType) // a bad one says nothing
+	text, isUnicode := textfile.Decode(body)
+	if kind == "text/html" || strings.HasPrefix(http.DetectContentType(text), "text/html") {
+		if !isUnicode {
+			encoding, _, _ := charset.DetermineEncoding(body, contentType)
+			text, _ = encoding.NewDecoder().Bytes(body) // what has no meaning is replaced
+		}
+		// With the mark, a handset reads it as UTF-8 whatever it declares.
+		return func(ctx context.Context) { v.screen.show(ctx, delivery{append([]byte("\uFEFF"), text...), outcome}) }, nil
+	}
+	picture, err := service.Picture(body)
+	if err != nil {
+		return nil, problem(http.StatusUnsupportedMediaType, "type_not_accepted", "send a page as text/html, or a PNG, JPEG, GIF, WebP or SVG image")
+	}
+	return func(ctx context.Context) { v.show(ctx, new(v.dialog.Show(picture).Page), outcome) }, nil
+}

@@ -1,0 +1,212 @@
+package vxml
+
+import (
+	"cmp"
+	"fmt"
+	"net/url"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+)
+
+// A Type is what a field takes: one of VoiceXML's built-in types, or one of these.
+type Type string
+
+// The types that VoiceXML has no name for.
+const (
+	Text   Type = "text"
+	Select Type = "select" // one of the field's choices
+)
+
+// MaxText is the limit of what a caller types in a field, in characters.
+const MaxText = 1000
+
+// An input is how a field is filled.
+type input struct {
+	kind     Type
+	min, max int // digits
+	options  []option
+}
+
+type option struct{ label, value, keys string }
+
+var builtIn = []Type{"boolean", "digits", "number", "currency", "date", "time", "phone"}
+
+func (c *checker) inputOf(field *node) *input {
+	in, kind := &input{kind: Text}, field.attr("type")
+	for _, n := range field.all("option") {
+		keys := c.keysOf(n)
+		in.add(option{n.ownText(), cmp.Or(n.attr("value"), n.ownText(), keys), keys})
+	}
+	listsAll := true
+	for _, n := range field.all("grammar") {
+		if source, ok := strings.CutPrefix(n.attr("src"), "builtin:"); ok {
+			kind = strings.TrimPrefix(strings.TrimPrefix(source, "dtmf/"), "grammar/")
+		} else if !in.addGrammar(n) {
+			c.warn(n, "this <grammar> is not an inline list of alternatives, and is left out")
+			listsAll = listsAll && n.attr("mode") == "dtmf" && len(in.options) > 0
+		}
+	}
+	if kind != "" {
+		c.applyType(field, in, kind)
+	} else if len(in.options) > 0 && (listsAll || len(field.all("option")) > 0) {
+		in.kind = Select
+	}
+	if len(in.options) > maxChoices {
+		c.fail(field, "a <field> has %d options at most", maxChoices)
+	}
+	return in
+}
+
+// applyType reads one such as "digits?minlength=4;maxlength=6" (Appendix P).
+func (c *checker) applyType(field *node, in *input, text string) {
+	kind, query, _ := strings.Cut(text, "?")
+	parameters, _ := url.ParseQuery(strings.ReplaceAll(query, ";", "&")) // those that can be read count
+	if in.kind, in.options = Type(kind), nil; !slices.Contains(builtIn, in.kind) {
+		c.warn(field, "the type %q is not supported, so the field takes any text", kind)
+		in.kind = Text
+	}
+	var errs [2]error
+	in.min, errs[0] = strconv.Atoi(cmp.Or(parameters.Get("length"), parameters.Get("minlength"), "1"))
+	in.max, errs[1] = strconv.Atoi(cmp.Or(parameters.Get("length"), parameters.Get("maxlength"), "64"))
+	if cmp.Or(errs[:]...) != nil || in.min < 0 || in.min > in.max || in.max > MaxText {
+		c.fail(field, "the lengths in the type %q cannot be met", text)
+	}
+	if in.kind == "boolean" {
+		in.options = []option{{"Yes", "true", ""}, {"No", "false", ""}}
+	}
+}
+
+// add joins an option to one of the same value, since a grammar has synonyms and a twin for the keys.
+func (in *input) add(o option) {
+	if i := slices.IndexFunc(in.options, func(old option) bool { return old.value == o.value }); i >= 0 {
+		in.options[i].label, in.options[i].keys = cmp.Or(in.options[i].label, o.label), cmp.Or(in.options[i].keys, o.keys)
+	} else if len(in.options) <= maxChoices {
+		in.options = append(in.options, o)
+	}
+}
+
+var (
+	// literalTag is a result such as red, out="red"; or $.colour='red'.
+	literalTag  = regexp.MustCompile(`^(?:[\w$.]+\s*=\s*)?(?:"([^"]*)"|'([^']*)'|([^"'=;(){}]*))\s*;?$`)
+	abnfHeader  = regexp.MustCompile(`(?s)^(?:.*;)?\s*(?:public\s+)?(?:\$\w+|<\w+>)\s*=\s*([^;{]*(?:\{[^}]*\}[^;{]*)*);$`)
+	alternative = regexp.MustCompile(`^\s*([^$<>\[\]()*+{};/]+?)\s*(?:\{([^}]*)\})?\s*$`)
+)
+
+// addGrammar takes SRGS with one rule of one <one-of>, or ABNF such as "red | green {g}".
+func (in *input) addGrammar(grammar *node) bool {
+	var items [][2]string // words, and a tag
+	for n := grammar; ; {
+		inner := slices.DeleteFunc(slices.Clone(n.children), func(n *node) bool { return n.name == "" || n.name == "meta" || n.name == "example" })
+		if n.name == "one-of" {
+			for _, item := range inner {
+				tags := append(item.all("tag"), new(node))
+				if len(item.all("", "tag")) != len(item.children) || item.attr("repeat") != "" {
+					return false
+				}
+				items = append(items, [2]string{item.ownText(), tags[0].ownText()})
+			}
+			break
+		}
+		if len(inner) == 0 && n == grammar {
+			items = abnfItems(n.ownText())
+			break
+		}
+		if len(inner) != 1 || n.ownText() != "" || n.attr("repeat") != "" {
+			return false
+		}
+		n = inner[0]
+	}
+	options := make([]option, len(items))
+	for i, item := range items {
+		tag := literalTag.FindStringSubmatch(strings.TrimSpace(item[1]))
+		if tag == nil || item[0] == "" {
+			return false
+		}
+		options[i] = option{label: item[0], value: cmp.Or(tag[1], tag[2], strings.TrimSpace(tag[3]), item[0])}
+		if keys := strings.ReplaceAll(item[0], " ", ""); grammar.attr("mode") == "dtmf" && dtmfKeys.MatchString(keys) {
+			options[i].label, options[i].keys = "", keys
+		}
+	}
+	for _, o := range options {
+		in.add(o)
+	}
+	return len(options) > 0
+}
+
+func abnfItems(text string) (items [][2]string) {
+	if rule := abnfHeader.FindStringSubmatch(text); rule != nil {
+		text = strings.TrimSpace(rule[1])
+	}
+	if strings.HasPrefix(text, "(") && strings.HasSuffix(text, ")") {
+		text = text[1 : len(text)-1]
+	}
+	for part := range strings.SplitSeq(text, "|") {
+		match := alternative.FindStringSubmatch(part)
+		if match == nil {
+			return nil
+		}
+		items = append(items, [2]string{match[1], match[2]})
+	}
+	return items
+}
+
+var (
+	digitsOnly = regexp.MustCompile(`^[0-9]+$`)
+	decimal    = regexp.MustCompile(`^[-+]?([0-9]{1,32}(\.[0-9]{0,32})?|\.[0-9]{1,32})$`)
+	amount     = regexp.MustCompile(`^[0-9]{1,32}(\.[0-9]{1,2})?$`)
+	phone      = regexp.MustCompile(`^\+?[0-9]{2,20}(x[0-9]{1,10})?$`)
+	spacing    = strings.NewReplacer(" ", "", "\u00a0", "", "-", "", "(", "", ")", "")
+)
+
+// read turns what a page sent into the field's value, in the form that Appendix P
+// gives its type, or else says what to type. A choice comes as its number from 1.
+func (in *input) read(typed string) (value, keys, complaint string) {
+	typed = strings.TrimSpace(typed)
+	matches := func(pattern *regexp.Regexp, text, complaint string) (_, _, _ string) {
+		if pattern.MatchString(text) {
+			return text, "", ""
+		}
+		return "", "", complaint
+	}
+	switch in.kind {
+	case Select, "boolean":
+		if n, _ := strconv.Atoi(typed); n >= 1 && n <= len(in.options) {
+			return in.options[n-1].value, in.options[n-1].keys, ""
+		}
+		return "", "", "Choose one."
+	case "digits":
+		if complaint = fmt.Sprintf("Enter from %d to %d digits.", in.min, in.max); in.min == in.max {
+			complaint = fmt.Sprintf("Enter %d digits.", in.min)
+		}
+		if typed = spacing.Replace(typed); len(typed) < in.min || len(typed) > in.max {
+			return "", "", complaint
+		}
+		return matches(digitsOnly, typed, complaint)
+	case "number": // a phone's keypad may have only a comma
+		return matches(decimal, strings.Replace(typed, ",", ".", 1), "Enter a number.")
+	case "currency":
+		return matches(amount, strings.Replace(typed, ",", ".", 1), "Enter an amount, such as 12.50.")
+	case "phone":
+		return matches(phone, strings.ReplaceAll(spacing.Replace(typed), ".", ""), "Enter a phone number.")
+	case "date":
+		if t, err := time.Parse(time.DateOnly, typed); err == nil {
+			return t.Format("20060102"), "", ""
+		}
+		return "", "", "Enter a date."
+	case "time":
+		if t, err := time.Parse("15:04", typed); err == nil {
+			return t.Format("1504") + "h", "", ""
+		}
+		return "", "", "Enter a time."
+	default:
+		if n := utf8.RuneCountInString(typed); n == 0 || n > MaxText || strings.ContainsFunc(typed, func(r rune) bool { return unicode.IsControl(r) && !unicode.IsSpace(r) }) {
+			return "", "", fmt.Sprintf("Enter some text, of up to %d characters.", MaxText)
+		}
+		return typed, "", ""
+	}
+}

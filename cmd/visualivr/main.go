@@ -1,0 +1,96 @@
+// Command visualivr shows callers a service's VoiceXML menus as pages, and helps to write them.
+package main
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"strings"
+	"time"
+
+	"github.com/alecthomas/kong"
+
+	"sharecast/apps"
+	"sharecast/apps/visualivr"
+	"sharecast/cmd/internal/appflags"
+	"sharecast/internal/cli"
+)
+
+type commands struct {
+	Serve   serveCommand   `cmd:"" help:"Run the application server."`
+	Check   checkCommand   `cmd:"" help:"Validate a VoiceXML document or a service."`
+	Preview previewCommand `cmd:"" help:"Click through one in a browser, in a phone's frame."`
+}
+
+func main() {
+	cli.Run(kong.Must(new(commands),
+		kong.Name("visualivr"),
+		kong.Description("Shows callers VoiceXML menus as pages, through a Sharecast media server."),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+		kong.DefaultEnvars("VISUALIVR"),
+		kong.Vars{"http": "127.0.0.1:8082", "sip": "127.0.0.1:5064"},
+	), nil)
+}
+
+type serveCommand struct {
+	Services string `default:"samples/ivr" placeholder:"DIR" help:"The watched folder of services (${default})."`
+	Token    string `placeholder:"T" help:"The API's bearer token. Without it, the API is closed."`
+	appflags.Flags
+}
+
+func (c *serveCommand) Run(ctx context.Context) error {
+	return appflags.Serve(ctx, &c.Flags, func(network apps.Config) (*visualivr.Server, error) {
+		return visualivr.Start(ctx, visualivr.Config{Config: network, Services: c.Services, Token: c.Token})
+	})
+}
+
+type hostFlag struct {
+	AllowHost []string `placeholder:"HOST" help:"A host that a document with no service.yaml may fetch from."`
+}
+
+type checkCommand struct {
+	Files []string `arg:"" name:"file" help:"A document, or a service's folder, service.yaml or ZIP file."`
+	hostFlag
+}
+
+func (c *checkCommand) Run() error {
+	var errs []error
+	for _, file := range c.Files {
+		errs = append(errs, visualivr.Check(os.Stdout, visualivr.Draft{Path: file, Hosts: c.AllowHost}))
+	}
+	return errors.Join(errs...)
+}
+
+type previewCommand struct {
+	File string `arg:"" help:"A document, or a service's folder, service.yaml or ZIP file."`
+	Port uint16 `help:"The port on 127.0.0.1, if not a free one."`
+	Open bool   `default:"true" negatable:"" help:"Open the browser."`
+	hostFlag
+}
+
+func (c *previewCommand) Run(ctx context.Context) error {
+	preview, err := visualivr.Preview(visualivr.Draft{Path: c.File, Hosts: c.AllowHost})
+	if err != nil {
+		return err
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", fmt.Sprint("127.0.0.1:", c.Port))
+	if err != nil {
+		return err
+	}
+	folder := "/" + strings.ToLower(rand.Text()[:16]) // so that no other page in the browser can drive it
+	web := &http.Server{Handler: http.StripPrefix(folder, preview), ReadHeaderTimeout: 10 * time.Second}
+	defer context.AfterFunc(ctx, func() { _ = web.Close() })()
+	address := "http://" + listener.Addr().String() + folder + "/"
+	if fmt.Printf("The preview is at %s until Ctrl-C.\n", address); c.Open {
+		go func() { _ = exec.CommandContext(context.WithoutCancel(ctx), "xdg-open", address).Run() }() // without one, the address is there to copy
+	}
+	if err := web.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
+	return nil
+}
