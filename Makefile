@@ -13,10 +13,10 @@ export CGO_CFLAGS ?= -O2 -g -Wno-deprecated-declarations
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help run build test interop soak fuzz lint bench install dist samples clean
+.PHONY: help run build test demo-ads demo-ivr interop soak fuzz lint bench install dist samples clean
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-8s  %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-8s  %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 run: build ## Build, and serve samples/
 	@printf '%s\n' '' 'Open http://127.0.0.1:8080, or in another terminal try:' \
@@ -24,6 +24,12 @@ run: build ## Build, and serve samples/
 		'  bin/mediaserver assets' \
 		'  bin/mediaserver events' ''
 	@exec bin/mediaserver serve $(ARGS)
+
+demo-ads: build ## Show an ad at each moment of a call, to simulated handsets
+	@bin/mediabench demo ads
+
+demo-ivr: build ## Take a simulated handset through the sample Visual IVR
+	@bin/mediabench demo ivr
 
 build: ## Build the programs into bin/
 	@$(NEED) build
@@ -82,10 +88,12 @@ bench: build ## Measure the figures of docs/performance.md
 	bin/mediabench adapt --loss 5% --rtt 100ms --duration 60s
 	bin/mediabench msrp
 	scripts/sip-load.sh
+	-bin/mediabench ads
+	-bin/mediabench ivr
 
 install: build ## Install the programs in PREFIX/bin
 	install -d $(DESTDIR)$(PREFIX)/bin
-	install -m 755 bin/mediaserver bin/mediabench $(DESTDIR)$(PREFIX)/bin
+	install -m 755 bin/mediaserver bin/mediabench bin/adserver bin/visualivr $(DESTDIR)$(PREFIX)/bin
 
 dist: build ## Make a Debian package in dist/
 	@scripts/make-deb.sh

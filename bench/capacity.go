@@ -41,6 +41,9 @@ func (r LoadResult) Brief() string {
 	return fmt.Sprintf("%s: %d lost, p99 lateness %.1f ms, p99 start %.1f ms, %.0f µs per share-second, %d streams read", r.Verdict, r.Lost, r.Lateness.P99, r.Start.P99, r.CPU, r.Read)
 }
 
+// maxTries bounds the trials of one size on a virtual machine whose host withholds time.
+const maxTries = 3
+
 // Capacity searches for the most shares that hold the service level.
 func Capacity(ctx context.Context, api *client.Client, o CapacityOptions) (r CapacityResult, err error) {
 	status, err := api.Status(ctx)
@@ -58,12 +61,14 @@ func Capacity(ctx context.Context, api *client.Client, o CapacityOptions) (r Cap
 	defer l.remove()
 	r.Shares, err = search(o.Shares, most, o.Precision, func(n int) (bool, error) {
 		l.options.Ramp = max(o.Ramp, time.Duration(n)*time.Second/time.Duration(max(o.Rate, 1)))
-		trial, err := l.run(ctx, n)
-		if err != nil {
-			return false, err
-		}
-		if r.Trials = append(r.Trials, trial); o.Trial != nil {
-			o.Trial(trial)
+		var trial LoadResult
+		for tries := 0; tries == 0 || tries < maxTries && trial.Verdict == Inconclusive && trial.Stolen > noisyHost; tries++ {
+			if trial, err = l.run(ctx, n); err != nil {
+				return false, err
+			}
+			if r.Trials = append(r.Trials, trial); o.Trial != nil {
+				o.Trial(trial)
+			}
 		}
 		if trial.Verdict != Held {
 			r.Limit = fmt.Sprintf("at %d shares, %s", n, strings.Join(trial.Reasons, "; "))
@@ -80,7 +85,8 @@ func search(first, most int, precision float64, holds func(n int) (bool, error))
 		ok, err := holds(n)
 		if err != nil {
 			return good, err
-		} else if ok {
+		}
+		if ok {
 			good = n
 		} else {
 			bad = n

@@ -23,7 +23,7 @@ type Verdict string
 const (
 	Held   Verdict = "held"
 	Missed Verdict = "missed"
-	// Inconclusive is a miss that the receivers themselves may have caused.
+	// Inconclusive is a miss that the receivers, or the host of a virtual machine, may have caused.
 	Inconclusive Verdict = "inconclusive"
 )
 
@@ -94,8 +94,10 @@ func (r *LoadResult) conclude(f *findings) {
 const (
 	crowdedIdle = 0.15
 	crowdedPart = 0.25
-	noisyHost   = 0.02
 )
+
+// noisyHost is the part of the time that a host may withhold before it explains lateness.
+const noisyHost = 0.02
 
 func (r *LoadResult) judge() {
 	r.Reasons = nil
@@ -118,11 +120,11 @@ func (r *LoadResult) judge() {
 	dropped := check(r.DroppedHere > 0, "mediabench was too slow to read %d packets; read fewer streams with --sample", r.DroppedHere)
 	crowded := check(slow && r.Idle < crowdedIdle && r.BenchCores > crowdedPart*r.ServerCores,
 		"mediabench took %.2f cores of a machine that was %.0f%% idle; read fewer streams with --sample, or run it on another host", r.BenchCores, 100*r.Idle)
-	check(slow && r.Stolen > noisyHost, "the host of this virtual machine withheld %.0f%% of its time", 100*r.Stolen)
+	robbed := check(slow && r.Stolen > noisyHost, "the host of this virtual machine withheld %.0f%% of its time", 100*r.Stolen)
 	switch {
-	case certain, slow && !crowded:
+	case certain, slow && !crowded && !robbed:
 		r.Verdict = Missed
-	case dropped, crowded:
+	case dropped, crowded, robbed:
 		r.Verdict = Inconclusive
 	default:
 		r.Verdict = Held

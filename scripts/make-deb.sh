@@ -10,7 +10,7 @@ root=$(mktemp -d)
 trap 'rm -r "$root"' EXIT
 chmod 755 "$root"
 
-install -Ds -t "$root/usr/bin" "$bin/mediaserver" "$bin/mediabench"
+install -Ds -t "$root/usr/bin" "$bin/mediaserver" "$bin/mediabench" "$bin/adserver" "$bin/visualivr"
 install -D -t "$root/DEBIAN" deploy/debian/postinst deploy/debian/prerm
 install -D -m 644 -t "$root/lib/systemd/system" deploy/debian/sharecast.service
 mkdir -p "$root/etc/sharecast" "$root/usr/share/sharecast" "$root/usr/share/doc/sharecast" "$out"

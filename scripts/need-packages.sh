@@ -10,7 +10,7 @@ packages_of() {
 	test) echo ffmpeg ;;
 	peers) echo ffmpeg sip-tester gstreamer1.0-tools gstreamer1.0-plugins-base gstreamer1.0-plugins-good \
 		gstreamer1.0-plugins-bad gstreamer1.0-plugins-ugly gstreamer1.0-libav ;;
-	interop) echo chromium haproxy curl baresip-core baresip-ffmpeg tshark kamailio kamailio-tls-modules "$(packages_of peers)" ;;
+	interop) echo chromium haproxy curl zip baresip-core baresip-ffmpeg tshark kamailio kamailio-tls-modules "$(packages_of peers)" ;;
 	soak) echo mount ;;
 	samples) echo fontconfig fonts-dejavu-core ;;
 	*) echo "need-packages.sh: there is no group $1" >&2; exit 2 ;;

@@ -5,10 +5,12 @@ import (
 	"encoding/json"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
 	"sharecast/bench"
+	"sharecast/control/client"
 	"sharecast/internal/mediatest"
 	"sharecast/internal/rtptest"
 )
@@ -71,6 +73,17 @@ func TestPrograms(t *testing.T) {
 	run("mediabench cycles --duration 200ms --size 176x144 --asset ads/travel.mp4 --server "+api.URL, "cycles a second", true)
 	run("mediabench webrtc --shares 2 --duration 200ms --asset ads/travel.mp4 --server "+api.URL, "2 over WebRTC", true)
 	run("mediabench prepare --length 1s --size 176x144", "ready after", true)
+
+	run("mediabench ads --rate 20 --duration 500ms", "statistics        30 offered, 27 accepted, 27 completed, 3 declined", true)
+	run("mediabench ivr --callers 3 --think 50ms --duration 500ms --max-latency 1m --samples ../samples", "3 at once, 0 failed", true)
+	run("mediabench demo ivr --samples ../samples", "smooth sailing", true)
+	run("visualivr check ../samples/ivr/ferries", "documents: 3, warnings: 0", true)
+	run("visualivr check ../samples/ads/offer.html", "offer.html:", false)
+	run("adserver user nobody --database "+out+"/ads.db", "a password has from 10", false)
+	assets, err := api.Assets(t.Context())
+	if err != nil || slices.ContainsFunc(assets, func(a client.Asset) bool { return a.State == client.AssetFailed }) {
+		t.Errorf("a sample has failed: %v in %+v", err, assets)
+	}
 
 	peer := rtptest.NewPeer(t, "127.0.0.1")
 	id := strings.Fields(strings.Split(run("mediaserver play ads/pizza.jpg --loop --tag lunch --to "+peer.Addr.String(), "playing", true), "\n")[1])[0]

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -68,11 +67,11 @@ func withServer(ctx context.Context, api *client.Client, assets string, run func
 	if api.URL != "" {
 		return run(&bench.Server{API: api})
 	}
-	self, err := os.Executable()
+	bin, err := programs()
 	if err != nil {
 		return err
 	}
-	server, stop, err := bench.StartServer(ctx, filepath.Join(filepath.Dir(self), "mediaserver"), assets)
+	server, stop, err := bench.StartServer(ctx, filepath.Join(bin, "mediaserver"), assets)
 	if err != nil {
 		return err
 	}

@@ -141,7 +141,7 @@ func failure(v bench.Verdict) error {
 
 func (v verdictError) Error() string {
 	if bench.Verdict(v) == bench.Inconclusive {
-		return "the receivers were at their own limit, so the run says nothing of the server"
+		return "the receivers or their machine were at a limit, so the run says nothing of the server"
 	}
 	return "the service level was missed"
 }

@@ -2,13 +2,11 @@
 package main
 
 import (
-	"context"
-	"os"
-	"os/signal"
 	"runtime/debug"
-	"syscall"
 
 	"github.com/alecthomas/kong"
+
+	"sharecast/internal/cli"
 )
 
 type commands struct {
@@ -23,23 +21,16 @@ type commands struct {
 	Adapt    adaptCommand    `cmd:"" help:"Take one share over a simulated link, and measure how it copes."`
 	MSRP     msrpCommand     `cmd:"" help:"Measure image and file shares, beside bare TCP and HTTP."`
 	Floor    floorCommand    `cmd:"" help:"Measure the bare send loop."`
+	Ads      adsCommand      `cmd:"" help:"Make calls through the ad server, and check its statistics against the handsets."`
+	IVR      ivrCommand      `cmd:"" help:"Have many callers use the sample Visual IVR service, and time its pages."`
+	Demo     demoCommand     `cmd:"" help:"Run an application with simulated handsets, and print what they see."`
 }
 
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
 	debug.SetGCPercent(400) // its heap is small, and its CPU time may be the server's
-	parser := kong.Must(new(commands),
+	cli.Run(kong.Must(new(commands),
 		kong.Name("mediabench"),
 		kong.Description("Receives shares from a Sharecast server, and measures it."),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
-	)
-	args := os.Args[1:]
-	if len(args) == 0 {
-		args = []string{"--help"}
-	}
-	command, err := parser.Parse(args)
-	parser.FatalIfErrorf(err)
-	command.BindTo(ctx, (*context.Context)(nil))
-	parser.FatalIfErrorf(explain(command.Run()))
+	), explain)
 }

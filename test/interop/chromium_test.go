@@ -123,3 +123,25 @@ func (b *browser) shoot(name string) {
 		}
 	}
 }
+
+// arrive waits for a page that is being loaded, by its heading.
+func (b *browser) arrive(heading string) {
+	b.t.Helper()
+	b.await(fmt.Sprintf(`document.readyState == "complete" && $("h1")?.textContent == %q`, heading))
+}
+
+// fill types into a form by its inputs' names, and presses its first button.
+func (b *browser) fill(form string, values map[string]string) {
+	b.t.Helper()
+	for name, value := range values {
+		b.run(fmt.Sprintf("$(`%s`).elements.namedItem(%q).value = %q", form, name, value))
+	}
+	b.click(form + " button")
+}
+
+func absolute(t *testing.T, path string) string {
+	t.Helper()
+	path, err := filepath.Abs(path)
+	must(t, err)
+	return path
+}

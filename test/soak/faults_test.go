@@ -107,12 +107,12 @@ func (s *soak) stall() (release func()) {
 	}
 }
 
-// uploadFails checks that an asset fails for a cause, and that the same content
+// uploadFails checks that an asset fails for a cause, and that another
 // works once mend has been called.
 func (s *soak) uploadFails(cause string, meanwhile, mend func()) {
 	const name = "unlucky.mp4"
-	content, failure := s.fresh(), ""
-	if err := s.put(name, content); err != nil {
+	var failure string
+	if err := s.put(name, s.fresh()); err != nil {
 		failure = err.Error()
 	} else {
 		failure = s.await(name, "failed", func(a client.Asset) bool { meanwhile(); return a.State != client.AssetPreparing }).Error

@@ -14,7 +14,6 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"syscall"
 	"testing"
 
 	"sharecast/control/client"
@@ -57,7 +56,7 @@ func start(t *testing.T, binary, assets, cache string, diskMiB int, flags ...str
 	}
 	defer log.Close()
 	n.cmd = exec.CommandContext(t.Context(), args[0], args[1:]...)
-	n.cmd.Stderr, n.cmd.SysProcAttr = log, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	n.cmd.Stderr = log
 	if err := n.cmd.Start(); err != nil {
 		t.Fatal(err)
 	}

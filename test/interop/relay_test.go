@@ -1,0 +1,89 @@
+//go:build interop
+
+package interop
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"sharecast/internal/mediatest"
+	"sharecast/internal/rcsphone"
+	"sharecast/internal/rtptest"
+)
+
+// These make SIPp's callee work behind a proxy that records its route.
+
+func routed(step string) string {
+	return strings.NewReplacer("\nVia:[$via]", "\n[last_Via:]\n[last_Record-Route:]", "\nMax-Forwards", "\n[routes]\nMax-Forwards").Replace(step)
+}
+
+// sippCallee registers a scenario that takes so many calls, and returns its URI.
+func (c *core) sippCallee(number string, calls int, steps ...string) (*program, string) {
+	c.t.Helper()
+	at := vacated(c.t).Addr
+	p := sipp(c.t, at.Port(), fmt.Sprint("-m ", calls), routed(strings.Join(steps, "")))
+	mediatest.Eventually(c.t, "SIPp", func() bool { bound, _ := udpQueue(c.t, at.Port()); return bound })
+	c.register(number, at)
+	return p, "sip:" + number + "@" + domain
+}
+
+func (c *core) sippCaller(calls int, steps ...string) *program {
+	c.t.Helper()
+	return sipp(c.t, vacated(c.t).Addr.Port(), fmt.Sprintf("-m %d -r 25 %v", calls, c.scscf), steps...)
+}
+
+func voiceSDP(port int, more string) string {
+	return rtptest.SDP(fmt.Sprintf("c=IN IP4 127.0.0.1|m=audio %d RTP/AVP 0|%s", port, more))
+}
+
+func TestSIPpPassesThroughTheAdServer(t *testing.T) {
+	run := adTests(t)
+	run("fifty calls", nil, func(_ *testing.T, n *adNet) {
+		n.campaign("ad.png", 1, "before", "ringing", "caller", "callee")
+		n.caller.Set(rcsphone.Settings{})
+		called, uri := n.sippCallee("+15550110", 50,
+			invited("m=audio 4000 ", "P-Charging-Vector: icid-value=7", `\+g.3gpp.icsi-ref`), respond("180 Ringing", "a", "", ""), sleep(20), respond("200 OK", "a", "", voiceSDP(4002, "")),
+			expect("ACK"), expect("INFO", "Signal=7"), reply("200 OK", "", ""), expect("BYE", "Reason: Q.850;cause=16"), reply("200 OK", "", ""))
+		n.sippCaller(50,
+			strings.Replace(initial("INVITE", uri, 1, "P-Charging-Vector: icid-value=7", voiceSDP(4000, "")), "]>\nP-", "]>;+g.3gpp.icsi-ref=\"mmtel\"\nP-", 1),
+			expect("180"), dialog("200", "m=audio 4002 "), within("ACK", 1, "", ""), sleep(20),
+			within("INFO", 2, "Content-Type: application/dtmf-relay", "Signal=7"), ok, within("BYE", 3, "Reason: Q.850;cause=16", ""), ok).wait()
+		called.wait()
+	})
+	run("preconditions, a hold and a BYE from the callee", nil, func(_ *testing.T, n *adNet) {
+		// Once other requests have come, the INVITE's headers have to be recalled.
+		vias := `<ereg regexp="Via: .*Via: [[:print:]]*" search_in="msg" check_it="true" assign_to="second"/>`
+		answer := strings.Replace(respond("200 OK", "a", "", ""), "Via:[$via]", "[$second]\nRecord-Route:[$route]", 1)
+		called, uri := n.sippCallee("+15550110", 1,
+			invited("Require: precondition", "curr:qos local none", vias, keep("Record-Route", "route")), respond("183 Session Progress", "a", "Require: 100rel|RSeq: 5", voiceSDP(4002, "a=conf:qos remote sendrecv")),
+			expect("PRACK", "RAck: 5 7 INVITE"), reply("200 OK", "", ""), expect("UPDATE", "curr:qos local sendrecv"), reply("200 OK", "", voiceSDP(4002, "")), sleep(50), answer,
+			expect("ACK", "CSeq: 7 ACK"), expect("INVITE", "a=sendonly"), reply("200 OK", "", voiceSDP(4002, "a=recvonly")), expect("ACK", "CSeq: 10 ACK"), back("BYE", 1, "", ""), ok)
+		n.sippCaller(1,
+			initial("INVITE", uri, 7, "Supported: 100rel|Require: precondition", voiceSDP(4000, "a=curr:qos local none")), dialog("183", "RSeq: 5", "conf:qos"),
+			within("PRACK", 8, "RAck: 5 7 INVITE", ""), ok, within("UPDATE", 20, "", voiceSDP(4000, "a=curr:qos local sendrecv")), expect("200", "CSeq: 20 UPDATE"),
+			expect("200", "CSeq: 7 INVITE"), within("ACK", 7, "", ""), sleep(50), within("INVITE", 30, "", voiceSDP(4000, "a=sendonly")), expect("200", "a=recvonly"), within("ACK", 30, "", ""), hungUpOn).wait()
+		called.wait()
+	})
+	run("a caller who is held, and then moves", nil, func(_ *testing.T, n *adNet) {
+		n.campaign("ad.png", 1, "before")
+		n.ask(n.caller, n.callee) // SIPp calls in the name of this phone, which refuses an ad since it has no call
+		called, uri := n.sippCallee("+15550110", 1,
+			invited("m=audio 4000 ", "!100rel"), respond("200 OK", "a", "", voiceSDP(4002, "")), expect("ACK"),
+			expect("INVITE", "m=audio 4004 "), reply("200 OK", "", voiceSDP(4002, "")), expect("ACK"), hungUpOn)
+		n.sippCaller(1,
+			initial("INVITE", uri, 1, "Supported: 100rel", voiceSDP(4000, "")), dialog("200", "a=inactive", `o=- [0-9]+ 1 IN`), within("ACK", 1, "", ""),
+			expect("INVITE", "m=audio 4002 ", `o=- [0-9][0-9]+ 2 IN`), reply("200 OK", "", voiceSDP(4004, "")), expect("ACK"), sleep(1000), within("BYE", 2, "", ""), ok).wait()
+		called.wait()
+	})
+	run("an emergency URN", nil, func(t *testing.T, n *adNet) {
+		at := vacated(t).Addr
+		called := sipp(t, at.Port(), "", routed(invited("INVITE urn:service:sos.police SIP")+respond("486 Busy Here", "a", "", "")+expect("ACK")))
+		mediatest.Eventually(t, "SIPp", func() bool { bound, _ := udpQueue(t, at.Port()); return bound })
+		n.campaign("ad.png", 1, "before")
+		n.ask(n.caller, n.callee)
+		const sos = "urn:service:sos.police"
+		sipp(t, vacated(t).Addr.Port(), n.as.String(), initial("INVITE", sos, 1, fmt.Sprintf("Route: <sip:%v;lr>, <sip:%v;lr>", n.as, at), voiceSDP(4000, "")), expect("486"), initial("ACK", sos, 1, "", "")).wait()
+		called.wait()
+	})
+}
