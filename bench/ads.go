@@ -240,7 +240,9 @@ func (r *adRun) call(ctx context.Context, n int, moment string) {
 		if err != nil {
 			return err
 		}
-		r.count(share)
+		if r.count(share); share.Status != 0 { // or the call's next step could withdraw the ad before the refusal arrives
+			return pause(ctx, 500*time.Millisecond)
+		}
 		return share.Err
 	})
 	r.mu.Lock()

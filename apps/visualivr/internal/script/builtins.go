@@ -52,17 +52,28 @@ func keep(object *goja.Object, names string) {
 
 func newRuntime() *goja.Runtime {
 	r := goja.New()
+	globals := r.NewObject()
+	for name := range strings.FieldsSeq("undefined NaN Infinity Object Array String Number Boolean Date Math parseInt parseFloat isNaN isFinite encodeURIComponent decodeURIComponent") {
+		_ = globals.DefineDataProperty(name, r.Get(name), goja.FLAG_FALSE, goja.FLAG_FALSE, goja.FLAG_FALSE) // a new object takes any
+	}
+	r.SetGlobalObject(globals)
+	return r
+}
+
+// restrict takes away the methods that are not bounded. It must come before the first
+// call or new. It can wait until then, since no variable holds a function, and it
+// is most of a runtime's memory.
+func restrict(r *goja.Runtime) {
 	global := func(name string) *goja.Object { return r.Get(name).ToObject(r) }
 	prototype := func(name string) *goja.Object { return global(name).Get("prototype").ToObject(r) }
 	arrays, texts := prototype("Array"), prototype("String")
-	keep(prototype("Function"), "")
+	keep(global("Object").Prototype(), "") // that of all functions
 	keep(prototype("Object"), "toString valueOf hasOwnProperty")
 	keep(arrays, "join toString indexOf includes slice concat")
 	keep(texts, "toString valueOf charAt charCodeAt indexOf lastIndexOf includes startsWith endsWith slice substr substring toLowerCase toUpperCase trim split concat replace")
 	keep(global("Object"), "")
 	keep(global("Array"), "isArray")
 	keep(global("String"), "fromCharCode")
-	keep(r.GlobalObject(), "Object Array String Number Boolean Date Math parseInt parseFloat isNaN isFinite encodeURIComponent decodeURIComponent")
 
 	// guard refuses a call whose result might be far larger than a value.
 	guard := func(on *goja.Object, name string, result func(call goja.FunctionCall) int) {
@@ -92,5 +103,4 @@ func newRuntime() *goja.Runtime {
 		return len(call.This.String()) * strings.Count(call.Argument(1).String(), "$")
 	})
 	guard(texts, "split", func(goja.FunctionCall) int { return 0 })
-	return r
 }

@@ -21,7 +21,10 @@ import (
 const maxSource = 1024
 
 // An Expression is compiled once, and may be evaluated by many at once.
-type Expression struct{ program *goja.Program }
+type Expression struct {
+	program *goja.Program
+	calls bool // it may have a call or a new
+}
 
 // parse never follows a source map comment, which would read a file.
 func parse(source string) (*ast.Program, error) {
@@ -33,6 +36,7 @@ func Compile(source string) (*Expression, error) {
 	if len(source) > maxSource {
 		return nil, fmt.Errorf("an expression has %d bytes at most", maxSource)
 	}
+	calls := strings.Contains(source, "(") || strings.Contains(source, "new")
 	source = "(" + strings.TrimRight(source, "; \t\r\n") + "\n)"
 	tree, err := parse(source)
 	if problems, ok := errors.AsType[parser.ErrorList](err); ok && len(problems) > 0 {
@@ -49,7 +53,7 @@ func Compile(source string) (*Expression, error) {
 		return nil, err
 	}
 	program, err := goja.CompileAST(tree, false)
-	return &Expression{program}, err
+	return &Expression{program, calls}, err
 }
 
 // hooks are the properties that the engine calls by itself. With a built-in in one

@@ -37,6 +37,7 @@ func (v Value) Defined() bool { return v.v != nil && !goja.IsUndefined(v.v) }
 // Variables are those of one caller. They are for one goroutine.
 type Variables struct {
 	runtime *goja.Runtime
+	restricted bool
 	scopes  [Anonymous + 1]*goja.Object
 }
 
@@ -79,7 +80,10 @@ func (vars *Variables) Boolean(b bool) Value { return Value{vars.runtime.ToValue
 
 // Evaluate runs an expression. Its error may quote values.
 func (vars *Variables) Evaluate(e *Expression) (Value, error) {
-	vars.runtime.ClearInterrupt()
+	if vars.runtime.ClearInterrupt(); e.calls && !vars.restricted {
+		restrict(vars.runtime)
+		vars.restricted = true
+	}
 	timer := time.AfterFunc(timeLimit, func() { vars.runtime.Interrupt(fmt.Errorf("it took more than %v", timeLimit)) })
 	defer timer.Stop()
 	v, err := vars.runtime.RunProgram(e.program)

@@ -42,7 +42,7 @@ var hostile = []string{
 	"(function(){for(;;);})()", "(() => 1)()", "1); while (1) (1", "eval('1')", "''.constructor.constructor('for(;;);')()", "big = 1", "9n ** 99999999n", "/(a+)+b/.test(big)",
 	"big.repeat(1e6)", "big.padEnd(1e9)", "big + big + big", "new Array(1e9).join('x')", "new Array(1e9) + ''", "[new Array(1e9)].concat([]).length", "big.split('').join(big)",
 	"big.replace('$', big)", "({length: 1e9, j: [].join}).j()", "({toString: ''.trim}) + ''", "({['to' + 'String']: ''.trim}) + ''", "[...big]", "''.trim", "new ArrayBuffer(1e9)",
-	"Array.from({length: 1e9})", "[].join.call({length: 1e9})", "this", "'" + strings.Repeat("x", maxSource) + "'",
+	"Array.from({length: 1e9})", "[].join.call({length: 1e9})", "this", "globalThis", "Reflect", "new Array.constructor", "[''.repeat]", "'" + strings.Repeat("x", maxSource) + "'",
 }
 
 func TestWhatIsRefused(t *testing.T) {
@@ -85,4 +85,11 @@ func FuzzExpression(f *testing.F) {
 			t.Errorf("it gave %d bytes", len(got))
 		}
 	})
+}
+
+func BenchmarkNew(b *testing.B) {
+	b.ReportAllocs()
+	for b.Loop() {
+		New("tel:+15550100", "tel:+15550123")
+	}
 }
