@@ -85,9 +85,10 @@ var previewPage = template.Must(template.New("").Parse(previewSource))
 
 // A preview is one author's dialog.
 type preview struct {
-	draft  Draft
-	mu     sync.Mutex
-	dialog *dialog.Dialog
+	draft    Draft
+	mu       sync.Mutex
+	dialog   *dialog.Dialog
+	warnings []string // since the last turn
 }
 
 // A previewTurn is what the frame's script gets.
@@ -122,7 +123,9 @@ func Preview(d Draft) (http.Handler, error) {
 		body, _ := io.ReadAll(io.LimitReader(r.Body, page.MaxReply+1)) // a part is refused like any bad reply
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		writeJSON(w, http.StatusOK, p.act(r.Context(), r.PathValue("action"), body))
+		turn := p.act(r.Context(), r.PathValue("action"), body)
+		turn.Notes, p.warnings = append(p.warnings, turn.Notes...), nil
+		writeJSON(w, http.StatusOK, turn)
 	})
 	return mux, nil
 }
@@ -159,12 +162,12 @@ func (p *preview) start(ctx context.Context, moment service.Moment) previewTurn 
 	if p.dialog = nil; err != nil {
 		return previewTurn{HTML: " ", Notes: []string{err.Error()}}
 	}
-	var notes []string
+	warn := func(warning *vxml.Problem) { p.warnings = append(p.warnings, warning.Error()) }
 	for _, warning := range s.Warnings {
-		notes = append(notes, warning.Error())
+		warn(warning)
 	}
-	p.dialog = &dialog.Dialog{Service: s, Caller: "tel:+15550100", Callee: "tel:" + append(s.Numbers, "+15550123")[0]}
-	return describe(p.dialog.Begin(ctx, cmp.Or(s.Entries[moment], entry, s.Entries[service.During], s.Entries[service.Ringing], s.Entries[service.After])), notes...)
+	p.dialog = &dialog.Dialog{Service: s, Caller: "tel:+15550100", Callee: "tel:" + append(s.Numbers, "+15550123")[0], Warn: warn}
+	return describe(p.dialog.Begin(ctx, cmp.Or(s.Entries[moment], entry, s.Entries[service.During], s.Entries[service.Ringing], s.Entries[service.After])))
 }
 
 func describe(t dialog.Turn, notes ...string) previewTurn {

@@ -54,7 +54,7 @@ func newVisitor(s *Server, call *b2bua.Call, called *service.Service, cancel con
 	v := &visitor{
 		id: strings.ToLower(rand.Text()[:16]), call: call, name: called.Brand.Name, since: time.Now(), cancel: cancel,
 		work: make(chan func(context.Context)), done: make(chan struct{}),
-		server: s, dialog: dialog.Dialog{Service: called, Caller: call.Caller.URI, Callee: call.Callee.URI},
+		server: s, dialog: dialog.Dialog{Service: called, Caller: call.Caller.URI, Callee: call.Callee.URI, Warn: s.warn},
 	}
 	v.log = s.config.Log.With("call", v.id, "service", v.name)
 	v.screen = screen{server: s, call: call, log: v.log}

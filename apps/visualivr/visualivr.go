@@ -13,6 +13,7 @@ import (
 	"sharecast/apps/internal/b2bua"
 	"sharecast/apps/internal/shares"
 	"sharecast/apps/visualivr/internal/service"
+	"sharecast/apps/visualivr/internal/vxml"
 	"sharecast/control/client"
 )
 
@@ -36,12 +37,13 @@ type Server struct {
 
 	mu       sync.Mutex
 	visitors map[string]*visitor // by the caller's number
+	warned   map[string]bool
 }
 
 // Start loads the services and listens for calls. The media server need not be up.
 // The caller must shut the result down.
 func Start(ctx context.Context, config Config) (_ *Server, err error) {
-	s := &Server{config: config, ready: make(chan struct{}), visitors: map[string]*visitor{}}
+	s := &Server{config: config, ready: make(chan struct{}), visitors: map[string]*visitor{}, warned: map[string]bool{}}
 	if s.services, err = service.OpenFolder(config.Services, config.Log); err != nil {
 		return nil, err
 	}
@@ -65,6 +67,18 @@ func (s *Server) Shutdown(ctx context.Context) {
 	s.stop()
 	s.running.Wait()
 	service.Transport.CloseIdleConnections()
+}
+
+const maxWarned = 1000
+
+// warn logs each warning about a fetched document once, and not for every caller.
+func (s *Server) warn(p *vxml.Problem) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.warned[p.Error()] && len(s.warned) < maxWarned {
+		s.warned[p.Error()] = true
+		s.config.Log.Warn("a fetched document has something that is not supported", "warning", p)
+	}
 }
 
 func (s *Server) visitor(number string) *visitor {

@@ -187,7 +187,7 @@ func TestVisualIVR(t *testing.T) {
 			if w.Header().Set("Content-Type", "application/voicexml+xml"); r.URL.Path == "/fail" {
 				w.WriteHeader(http.StatusInternalServerError)
 			}
-			fmt.Fprintf(w, `<vxml version="2.0"><form><field name="note">Got %s</field><filled><submit next="fail"/></filled></form></vxml>`, html.EscapeString(r.FormValue("note")))
+			fmt.Fprintf(w, `<vxml version="2.0"><form><record/><field name="note">Got %s</field><filled><submit next="fail"/></filled></form></vxml>`, html.EscapeString(r.FormValue("note")))
 		}))
 		defer backEnd.Close()
 		n := newIVRNet(t, binary, map[string]string{
@@ -209,7 +209,7 @@ func TestVisualIVR(t *testing.T) {
 		w.click("#close")
 		_ = n.share.Reply(t.Context(), w.sent()) // the share may end before the confirmation
 		next(t, "the share's end", n.share.Done)
-		if _, err := n.call(http.MethodPost, "/v1/calls/+15550100/push", []byte("<html>")); err == nil || !strings.Contains(n.log.String(), "answered 500") || strings.Contains(n.log.String(), "Zo") {
+		if _, err := n.call(http.MethodPost, "/v1/calls/+15550100/push", []byte("<html>")); err == nil || !strings.Contains(n.log.String(), "answered 500") || !strings.Contains(n.log.String(), "<record> is not supported") || strings.Contains(n.log.String(), "Zo") {
 			t.Errorf("a push after the close gave %v; or the log is wrong", err)
 		}
 		call.hangUp()

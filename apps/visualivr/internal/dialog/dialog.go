@@ -21,6 +21,8 @@ const turnTimeout = 15 * time.Second
 type Dialog struct {
 	Service        *service.Service
 	Caller, Callee string // URIs
+	// Warn takes the warnings of documents that are fetched.
+	Warn func(*vxml.Problem)
 
 	load    vxml.Loader
 	entry   *url.URL
@@ -52,7 +54,7 @@ func (d *Dialog) Begin(ctx context.Context, entry *url.URL) Turn {
 	ctx, cancel := context.WithTimeout(ctx, turnTimeout)
 	defer cancel()
 	if d.entry = entry; d.load == nil {
-		d.load = d.Service.Loader()
+		d.load = d.Service.Loader(d.Warn)
 	}
 	session, screen, err := vxml.Start(ctx, d.load, entry, d.Caller, d.Callee)
 	d.session = session

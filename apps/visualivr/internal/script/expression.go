@@ -23,7 +23,7 @@ const maxSource = 1024
 // An Expression is compiled once, and may be evaluated by many at once.
 type Expression struct {
 	program *goja.Program
-	calls bool // it may have a call or a new
+	calls   bool // it may have a call or a new
 }
 
 // parse never follows a source map comment, which would read a file.

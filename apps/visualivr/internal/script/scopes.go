@@ -36,9 +36,9 @@ func (v Value) Defined() bool { return v.v != nil && !goja.IsUndefined(v.v) }
 
 // Variables are those of one caller. They are for one goroutine.
 type Variables struct {
-	runtime *goja.Runtime
+	runtime    *goja.Runtime
 	restricted bool
-	scopes  [Anonymous + 1]*goja.Object
+	scopes     [Anonymous + 1]*goja.Object
 }
 
 // New returns empty scopes, and the session variables for the URIs of a call's parties.

@@ -20,6 +20,7 @@ import (
 const (
 	fetchTimeout = 5 * time.Second
 	maxRedirects = 3
+	maxWarnings  = 10
 )
 
 // Transport carries all fetches. It uses no proxy, so that the allowed hosts are the only ones reached.
@@ -48,8 +49,9 @@ func (h refusedHost) Error() string {
 	return fmt.Sprintf("the host %.80q is not in the service's allow-hosts", string(h))
 }
 
-// Loader returns one for a caller, with cookies of its own.
-func (s *Service) Loader() vxml.Loader {
+// Loader returns one for a caller, with cookies of its own. warn takes the warnings
+// of each document that is fetched.
+func (s *Service) Loader(warn func(*vxml.Problem)) vxml.Loader {
 	jar, _ := cookiejar.New(nil) // it never fails
 	web := &http.Client{Transport: Transport, Jar: jar, Timeout: fetchTimeout, CheckRedirect: func(r *http.Request, before []*http.Request) error {
 		if r.Header.Del("Referer"); len(before) > maxRedirects { // which would hold the values of a GET
@@ -66,7 +68,11 @@ func (s *Service) Loader() vxml.Loader {
 		} else if err := s.allows(f.URL); err != nil {
 			return nil, err
 		}
-		return fetch(ctx, web, f)
+		d, err := fetch(ctx, web, f)
+		for i := 0; err == nil && i < min(len(d.Warnings), maxWarnings); i++ {
+			warn(d.Warnings[i])
+		}
+		return d, err
 	}
 }
 

@@ -113,7 +113,7 @@ func TestFetchesStayWithinBounds(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if _, _, err := vxml.Start(t.Context(), s.Loader(), s.Entries[During], "", ""); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "secret") || reached.Load() {
+		if _, _, err := vxml.Start(t.Context(), s.Loader(nil), s.Entries[During], "", ""); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "secret") || reached.Load() {
 			t.Errorf("%s: got %v", route, err)
 		}
 	}
