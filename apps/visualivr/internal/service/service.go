@@ -113,7 +113,10 @@ func plainText(data []byte) []byte {
 }
 
 func parseManifest(data []byte) (m manifest, _ error) {
-	d := yaml.NewDecoder(bytes.NewReader(plainText(data)))
+	if text, _ := textfile.Decode(data); textfile.Damage(text) > 0 {
+		return m, fault(setting{line: textfile.Damage(text)}, "%v", vxml.ErrStrayByte)
+	}
+	d := yaml.NewDecoder(bytes.NewReader(bytes.ReplaceAll(plainText(data), []byte("\u00a0"), []byte(" ")))) // as pasted from a page
 	d.KnownFields(true)
 	err := d.Decode(&m)
 	if err == nil || errors.Is(err, io.EOF) {
@@ -145,8 +148,12 @@ func Load(files fs.FS) (*Service, error) {
 	switch {
 	case err != nil:
 		return nil, err
-	case m.Name.text == "" || len(m.Name.text) > 200 || len(m.Numbers) == 0 || m.Ringing.text+m.During.text+m.After.text == "":
-		return nil, fault(setting{line: 1}, "a service needs a name of up to 200 bytes, numbers, and a document for ringing, during or after")
+	case m.Name.text == "" || len(m.Name.text) > 200:
+		return nil, fault(setting{line: max(m.Name.line, 1)}, "a service needs a name, of up to 200 bytes")
+	case len(m.Numbers) == 0:
+		return nil, fault(setting{line: 1}, "a service needs numbers")
+	case m.Ringing.text+m.During.text+m.After.text == "":
+		return nil, fault(setting{line: 1}, "a service needs a document for ringing, during or after")
 	}
 	if err := l.apply(&m); err != nil {
 		return nil, err

@@ -40,6 +40,8 @@ func files(manifest, code string) fstest.MapFS {
 func TestFaultsHaveAPlace(t *testing.T) {
 	for _, test := range [][3]string{
 		{"", "", "service.yaml:1: a service needs"},
+		{"name:\u00a0Shop", "", "service.yaml:1: a service needs numbers"},
+		{plain + "# é \xe9", "", "service.yaml:4: a byte here is not UTF-8"},
 		{plain + "colour: red", "", "service.yaml:4: there is no key colour"},
 		{plain + "after: b.vxml", "", `service.yaml:4: there is no file "b.vxml"`},
 		{plain + "after: a.vxml#x", "", "service.yaml:4: a.vxml has no dialog x"},

@@ -153,6 +153,7 @@ func TestFaults(t *testing.T) {
 		"<form><block>\r\r<goto/></block></form>":                "a:3: <goto> needs one attribute of",
 		"<form><block><value expr='1 +'/></block></form>":        `a:1: the expression "1 +"`,
 		"<form><choice next='a'/></form>":                        "<choice> cannot stand in <form>",
+		"<form><block>é\n\xe9</block></form>":                    "a:2: a byte here is not UTF-8",
 		"<form id='x'/><form id='x'/>":                           `the id "x" is used twice`,
 		"<var name='toString'/>":                                 "cannot be the name of a variable",
 		"<menu><choice dtmf='x' next='a'/></menu>":               "dtmf has up to 16",

@@ -87,6 +87,9 @@ func (n *node) ownText() string {
 
 var declaredEncoding = regexp.MustCompile(`^\s*<\?xml[^>]*\sencoding\s*=\s*["']([^"']*)`)
 
+// ErrStrayByte is the cause for a file that is UTF-8 but for a few bytes.
+var ErrStrayByte = errors.New("a byte here is not UTF-8, as the rest is; type the character again")
+
 // decode goes by a byte-order mark, then by the declaration, then by what the web
 // server said. A file that claims UTF-8 or nothing, and is not that, is taken for Windows-1252.
 func decode(data []byte, served string) ([]byte, error) {
@@ -103,6 +106,8 @@ func decode(data []byte, served string) ([]byte, error) {
 		return nil, fmt.Errorf("the encoding %.40q is not known; save the file as UTF-8", served)
 	case strings.HasPrefix(name, "utf-") && valid:
 		return text, nil
+	case strings.HasPrefix(name, "utf-") && textfile.Damage(text) > 0:
+		return nil, ErrStrayByte
 	case strings.HasPrefix(name, "utf-"):
 		encoding, _ = charset.Lookup("windows-1252")
 	}
@@ -115,7 +120,9 @@ func parseTree(name string, data []byte, served string) (*node, *Problem) {
 		return nil, &Problem{File: name, Cause: "a document has 1 MiB at most"}
 	}
 	text, err := decode(data, served)
-	if err != nil {
+	if errors.Is(err, ErrStrayByte) {
+		return nil, &Problem{File: name, Line: textfile.Damage(data), Cause: err.Error()}
+	} else if err != nil {
 		return nil, &Problem{File: name, Line: 1, Cause: err.Error()}
 	}
 	text = bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
