@@ -108,13 +108,17 @@ func (l *lane) run() {
 	}
 }
 
+// maxShed bounds one move. After a stall nearly all of a lane's players have just
+// run, and half of those would overload the other lane in turn.
+const maxShed = 32
+
 // shed moves some of the players that just ran to a lane with time to spare.
 func (l *lane) shed(ran []*Player) {
 	other := l.pacer.pickLane()
 	if load := l.load.Load(); load < overload || other.load.Load() > load-10 {
 		return
 	}
-	for _, p := range ran[:len(ran)/2] {
+	for _, p := range ran[:min(len(ran)/2, maxShed)] {
 		p.mu.Lock()
 		p.lane.schedule(p, never, 0)
 		p.lane, p.entry = other, wheelEntry{}

@@ -1,7 +1,9 @@
 package players
 
 import (
+	"slices"
 	"testing"
+	"time"
 
 	"sharecast/codecs/clip"
 )
@@ -21,4 +23,18 @@ func TestPlayerGoesOnUnbrokenOnAnotherLane(t *testing.T) {
 			t.Errorf("%d frames", len(r.frames(0)))
 		}
 	})
+}
+
+func TestAStalledLaneShedsOnlyAFew(t *testing.T) {
+	pacer := &Pacer{epoch: time.Now()}
+	pacer.lanes = []*lane{{pacer: pacer}, {pacer: pacer}}
+	var ran []*Player
+	for range 1000 {
+		ran = append(ran, pacer.NewPlayer("", nil))
+	}
+	pacer.lanes[0].load.Store(100)
+	pacer.lanes[0].shed(ran)
+	if moved := slices.DeleteFunc(ran, func(p *Player) bool { return p.lane == pacer.lanes[0] }); len(moved) != maxShed {
+		t.Errorf("%d moved", len(moved))
+	}
 }

@@ -132,7 +132,7 @@ func TestAdsAtEachMoment(t *testing.T) {
 	for _, creative := range []string{"ad.png", "ad.mp4"} {
 		run("before, "+creative, nil, func(t *testing.T, n *adNet) {
 			n.campaign(creative, 1, "before")
-			call := n.dial(n.caller, n.callee)
+			call := n.dial(n.caller, n.callee, sipua.Field{Name: "Subject", Value: strings.Repeat("long enough for TCP ", 70)})
 			must(t, next(t, "the early answer", call.dialed))
 			call.dialed <- nil
 			n.whole(n.caller, creative)
@@ -278,6 +278,17 @@ func TestTheCallAlwaysWins(t *testing.T) {
 			call.hangUp()
 		}
 		n.none(append(spared, hidden)...)
+	})
+	run("a media server that has lost a creative", nil, func(t *testing.T, n *adNet) {
+		n.campaign("ad.png", 1, "before")
+		assets, err := n.media.api.Assets(t.Context())
+		must(t, err)
+		lost := assets[len(assets)-1].Name
+		n.stop()
+		must(t, n.media.api.DeleteAsset(t.Context(), lost))
+		n.start()
+		n.dial(n.caller, n.callee).answer().hangUp()
+		mediatest.Eventually(t, "the creative", func() bool { _, err := n.media.api.Asset(t.Context(), lost); return err == nil })
 	})
 	run("a dead ad server", nil, func(_ *testing.T, n *adNet) {
 		n.stop()

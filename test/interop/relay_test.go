@@ -76,6 +76,30 @@ func TestSIPpPassesThroughTheAdServer(t *testing.T) {
 			expect("INVITE", "m=audio 4002 ", `o=- [0-9][0-9]+ 2 IN`), reply("200 OK", "", voiceSDP(4004, "")), expect("ACK"), sleep(1000), within("BYE", 2, "", ""), ok).wait()
 		called.wait()
 	})
+	run("two forks answer", nil, func(_ *testing.T, n *adNet) {
+		called, uri := n.sippCallee("+15550110", 1,
+			invited(), respond("180 Ringing", "a", "", ""), respond("180 Ringing", "b", "", ""), respond("200 OK", "b", "", voiceSDP(4002, "")), respond("200 OK", "a", "", voiceSDP(4004, "")),
+			expect("ACK", ">;tag=a"), expect("BYE", ">;tag=a"), reply("200 OK", "", ""), expect("ACK", ">;tag=b"), expect("BYE", ">;tag=b"), reply("200 OK", "", ""))
+		n.sippCaller(1,
+			initial("INVITE", uri, 1, "", voiceSDP(4000, "")), expect("180", ">;tag=a"), expect("180", ">;tag=b"), dialog("200", ">;tag=b", "m=audio 4002 "),
+			sleep(1500), within("ACK", 1, "", ""), within("BYE", 2, "", ""), ok).wait()
+		called.wait()
+	})
+	run("baresip is held, and then heard", nil, func(t *testing.T, n *adNet) {
+		n.campaign("ad.png", 1, "before")
+		n.ask(n.caller, n.callee)
+		dir, ear := t.TempDir(), rtptest.NewPeer(t, "127.0.0.1")
+		called, uri := n.sippCallee("+15550110", 1, invited(), respond("200 OK", "a", "", voiceSDP(int(ear.Addr.Port()), "m=video 0 RTP/AVP 34")), expect("ACK"), hungUpOn)
+		config := strings.Replace(baresipConfig, "audio_source aubridge,microphone", "module ausine.so\naudio_source ausine,440\nausrc_srate 48000\nausrc_channels 2", 1)
+		mediatest.Write(t, dir+"/config", fmt.Appendf(nil, config, freeTCPAddr(t)))
+		mediatest.Write(t, dir+"/accounts", fmt.Appendf(nil, "<%s>;regint=0;outbound=\"sip:%v\"\n", n.caller.URI, n.scscf))
+		phone := startArgs(t, append(strings.Fields("env -C "+dir+" baresip -4 -f . -t 60 -s -e"), "/dial "+uri))
+		mediatest.Eventually(t, "its sound", func() bool { return len(ear.Packets()) > 10 })
+		if text := phone.interrupt(); !strings.Contains(text, "m=audio 9 ") {
+			t.Errorf("it was not held:\n%s", text)
+		}
+		called.wait()
+	})
 	run("an emergency URN", nil, func(t *testing.T, n *adNet) {
 		at := vacated(t).Addr
 		called := sipp(t, at.Port(), "", routed(invited("INVITE urn:service:sos.police SIP")+respond("486 Busy Here", "a", "", "")+expect("ACK")))
