@@ -2,6 +2,7 @@ package mediaserver
 
 import (
 	"context"
+	"strings"
 	"sync/atomic"
 
 	"sharecast/mediaserver/internal/negotiate"
@@ -56,6 +57,8 @@ func (s *Server) OpenLeg(ctx context.Context, r LegRequest) (_ *Leg, fresh bool,
 	if err != nil {
 		return nil, false, err
 	}
+	// The event log keeps these, and a part of a message would keep all of it.
+	r.Call.ID, r.Call.From, r.Call.To = strings.Clone(r.Call.ID), strings.Clone(r.Call.From), strings.Clone(r.Call.To)
 	leg := &Leg{id: r.ID, videoShare: r.VideoShare, call: r.Call, done: make(chan struct{}), finished: make(chan PlayOutcome, 1)}
 	c, err := s.createOnce(ctx, &r.SessionRequest, "leg"+r.Signature, func() (*session, error) { return s.create(ctx, &r.SessionRequest, wanted, leg) })
 	if err != nil {

@@ -4,6 +4,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -255,6 +256,10 @@ func (c *session) endLocked(reason Reason, detail string) {
 	c.channel.close(players.Stopped, nil)
 	final := c.describeWith(c.player.Close())
 	final.State, final.EndReason, final.EndDetail = StateEnded, reason, detail
+	for i := range final.Media { // the event log keeps these, and a part of the SDP would keep all of it
+		m := &final.Media[i]
+		m.Codec, m.Profile, m.Direction = strings.Clone(m.Codec), strings.Clone(m.Profile), strings.Clone(m.Direction)
+	}
 	c.server.sessions.retire(c, time.Now())
 	c.keepLinks(nil)
 	c.closeBrowser()

@@ -22,7 +22,7 @@ var length = flag.Duration("soak", 10*time.Minute, "how long the faults go on")
 
 const (
 	steadyShares, churningShares = 150, 100
-	firstPort, lastPort          = 4000, 6999
+	firstPort, lastPort          = 6100, 9099
 	diskMiB                      = 128
 )
 
@@ -125,7 +125,7 @@ func (s *soak) underLoad(o bench.LoadOptions, during func()) *bench.LoadResult {
 // What the server holds is back at its start, but for its log of the last events.
 const (
 	keptEvents    = 1 << 16
-	bytesPerEvent = 600
+	bytesPerEvent = 700 // on average: one has 240, and an ending 416 more for each stream
 	heapSlack     = 3 << 20
 )
 
@@ -139,11 +139,14 @@ func (s *soak) settle(limit *holdings) (h holdings) {
 		time.Sleep(time.Second)
 		s.get("/debug/pprof/heap?gc=1")
 		s.get("/debug/pprof/heap?gc=1") // pools empty in two steps
-		h = holdings{s.metric("go_goroutines"), s.metric("process_open_fds"), s.metric("go_memstats_heap_alloc_bytes")}
+		h = holdings{descriptors: s.metric("process_open_fds"), heap: s.metric("go_memstats_heap_alloc_bytes")}
+		stacks := s.get("/debug/pprof/goroutine?debug=1") // a scrape would count goroutines of its own
+		_, err := fmt.Sscanf(stacks, "goroutine profile: total %d", &h.goroutines)
+		must(s.t, err)
 		if limit == nil || h.goroutines <= limit.goroutines && h.descriptors <= limit.descriptors && h.heap <= limit.heap {
 			return h
 		} else if time.Now().After(deadline) {
-			s.t.Fatalf("the server holds %+v, over %+v\n%s", h, *limit, s.get("/debug/pprof/goroutine?debug=1"))
+			s.t.Fatalf("the server holds %+v, over %+v\n%s", h, *limit, stacks)
 		}
 	}
 }
