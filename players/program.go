@@ -57,6 +57,7 @@ type playback struct {
 	origin   clip.Ticks // the player's clock at timeline 0
 	end      clip.Ticks // where on the timeline it finishes
 	skipped  clip.Ticks // timeline that was jumped over, not played
+	landed   clip.Ticks // the last jump's target, where the timeline waits for a restart that lies ahead
 	frozen   bool       // the timeline stands still
 	frozenAt clip.Ticks // since this clock time
 	paused   bool
@@ -66,14 +67,14 @@ func (p *playback) position(now clip.Ticks) clip.Ticks {
 	if p.frozen {
 		now = p.frozenAt
 	}
-	return min(max(now-p.origin, p.skipped), p.end)
+	return min(max(now-p.origin, p.landed), p.end)
 }
 
 func (p *playback) played(now clip.Ticks) clip.Ticks { return p.position(now) - p.skipped }
 
 // jump moves to a timeline position, and stands still there until thawed.
 func (p *playback) jump(to, now clip.Ticks) {
-	p.skipped = to - p.played(now)
+	p.skipped, p.landed = to-p.played(now), to
 	p.origin, p.frozen, p.frozenAt, p.end = now-to, true, now, never
 	if !p.Loop {
 		p.end = p.Length()

@@ -3,6 +3,7 @@ package test
 import (
 	"bytes"
 	"encoding/json"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -31,7 +32,7 @@ func TestPrograms(t *testing.T) {
 		t.Helper()
 		args := strings.Fields(line)
 		cmd := exec.CommandContext(t.Context(), filepath.Join(bin, args[0]), args[1:]...)
-		cmd.Env = []string{"MEDIASERVER_URL=" + api.URL, "HOME=" + out}
+		cmd.Env = []string{"MEDIASERVER_URL=" + api.URL, "HOME=" + out, "PATH=" + os.Getenv("PATH")}
 		text, err := cmd.CombinedOutput()
 		if (err == nil) != succeeds || !strings.Contains(string(text), want) {
 			t.Fatalf("%s: %v\n%s", line, err, text)

@@ -2,7 +2,9 @@
 package rig
 
 import (
+	"bytes"
 	"errors"
+	"log"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
@@ -58,9 +60,21 @@ func StartSIP(t *testing.T, adjust func(*mediaserver.Config), adjustSIP func(*si
 		}
 		t.Cleanup(sip.Close)
 	}
-	web := httptest.NewServer(httpapi.New(core, httpapi.Options{Token: Token, SIP: sip}))
+	web := httptest.NewUnstartedServer(httpapi.New(core, httpapi.Options{Token: Token, SIP: sip}))
+	web.Config.ErrorLog = log.New(panicLog{t}, "", 0)
+	web.Start()
 	t.Cleanup(func() { core.Close(); web.Close() })
 	return &Server{&client.Client{URL: web.URL, Token: Token, HTTP: web.Client()}, core, sip, config.Assets, t}
+}
+
+// A panicLog fails the test at a handler's panic, which net/http would only print.
+type panicLog struct{ t *testing.T }
+
+func (l panicLog) Write(line []byte) (int, error) {
+	if bytes.Contains(line, []byte("panic")) {
+		l.t.Errorf("%s", line)
+	}
+	return len(line), nil
 }
 
 // Add makes an asset from a lavfi graph, and returns its path.
