@@ -89,7 +89,9 @@ func TestWhoseFaultLatenessIs(t *testing.T) {
 		failed           int
 		want             Verdict
 	}{{0.5, 0.5, 0, Missed}, {0.02, 0.1, 0, Missed}, {0.02, 0.8, 0, Inconclusive}, {0.02, 0.8, 1, Missed}} {
-		r := LoadResult{Level: DefaultLevel(), ServerCores: 1.2, Idle: test.idle, BenchCores: test.benchCores, Failed: test.failed}
+		r := LoadResult{Level: DefaultLevel(), Idle: 0.5, Failed: test.failed, Timeline: []Moment{
+			{Idle: 0.9, LatenessMS: 5}, {ServerCores: 1.2, Idle: test.idle, BenchCores: test.benchCores, LatenessMS: 25},
+		}}
 		r.Lateness.P99 = 25
 		if r.judge(); r.Verdict != test.want {
 			t.Errorf("%+v: got %s", test, r.Verdict)

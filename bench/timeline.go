@@ -16,6 +16,7 @@ type Moment struct {
 	Failed      int     `json:"shares_failed"`   // so far
 	ServerCores float64 `json:"server_cores"`
 	BenchCores  float64 `json:"bench_cores"`
+	Idle        float64 `json:"machine_idle"`
 	MemoryMiB   float64 `json:"server_memory_mib"`
 }
 
@@ -33,6 +34,7 @@ func (c *crowd) chart(ctx context.Context, began usage) {
 		}
 		m := Moment{Seconds: now.at.Sub(began.at).Round(time.Second).Seconds(), Mbps: now.kbps(&last) / 1000, MemoryMiB: now.memory / (1 << 20)}
 		m.ServerCores, m.BenchCores = now.cores(&last)
+		m.Idle, _ = now.spare(&last)
 		c.mu.Lock()
 		m.Shares, m.LatenessMS, m.Missing, m.Failed = c.active, milliseconds(c.recent.percentile(99)), c.missing, c.result.Failed
 		c.recent = histogram{}

@@ -67,6 +67,16 @@ func (u *usage) cores(before *usage) (server, own float64) {
 	return (u.cpuSeconds - before.cpuSeconds) / seconds, (u.own - before.own).Seconds() / seconds
 }
 
+// spare returns the parts of this machine's time since before that were idle, and
+// withheld by its host. If it cannot tell, all was idle.
+func (u *usage) spare(before *usage) (idle, stolen float64) {
+	total := (u.machine.Total - before.machine.Total).Seconds()
+	if total <= 0 {
+		return 1, 0
+	}
+	return (u.machine.Idle - before.machine.Idle).Seconds() / total, (u.machine.Stolen - before.machine.Stolen).Seconds() / total
+}
+
 func (u *usage) kbps(before *usage) float64 {
 	return (u.bytes - before.bytes) * 8 / 1000 / u.at.Sub(before.at).Seconds()
 }

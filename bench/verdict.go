@@ -2,6 +2,7 @@ package bench
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -78,9 +79,7 @@ func (r *LoadResult) account(idle, before, after *usage) {
 	r.BitrateKbps = after.kbps(before) / float64(max(1, r.Mix.Video+r.Mix.Audio))
 	r.BridgeHits, r.BridgeMisses, r.BridgeWaits = int(after.bridgeHits-before.bridgeHits), int(after.bridgeMisses-before.bridgeMisses), int(after.bridgeWaits-before.bridgeWaits)
 	r.ServerCores, r.BenchCores = after.cores(before)
-	if total := (after.machine.Total - before.machine.Total).Seconds(); total > 0 {
-		r.Idle, r.Stolen = (after.machine.Idle-before.machine.Idle).Seconds()/total, (after.machine.Stolen-before.machine.Stolen).Seconds()/total
-	}
+	r.Idle, r.Stolen = after.spare(before)
 }
 
 func (r *LoadResult) conclude(f *findings) {
@@ -98,6 +97,20 @@ const (
 
 // noisyHost is the part of the time that a host may withhold before it explains lateness.
 const noisyHost = 0.02
+
+// whileLate is the mean use of the machine in the measured seconds that were late,
+// or in all if none was. A mean over all would hide a short overload.
+func (r *LoadResult) whileLate() (mean Moment) {
+	late := slices.DeleteFunc(slices.Clone(r.Timeline), func(m Moment) bool { return m.Seconds < r.RampSeconds || m.LatenessMS < r.Level.LatenessMS })
+	if len(late) == 0 {
+		return Moment{Idle: r.Idle, ServerCores: r.ServerCores, BenchCores: r.BenchCores}
+	}
+	for _, m := range late {
+		n := float64(len(late))
+		mean.Idle, mean.ServerCores, mean.BenchCores = mean.Idle+m.Idle/n, mean.ServerCores+m.ServerCores/n, mean.BenchCores+m.BenchCores/n
+	}
+	return mean
+}
 
 func (r *LoadResult) judge() {
 	r.Reasons = nil
@@ -118,8 +131,9 @@ func (r *LoadResult) judge() {
 	check(r.Start.P99 >= r.Level.StartMS, "p99 start took %.1f ms", r.Start.P99)
 	slow := len(r.Reasons) > 0
 	dropped := check(r.DroppedHere > 0, "mediabench was too slow to read %d packets; read fewer streams with --sample", r.DroppedHere)
-	crowded := check(slow && r.Idle < crowdedIdle && r.BenchCores > crowdedPart*r.ServerCores,
-		"mediabench took %.2f cores of a machine that was %.0f%% idle; read fewer streams with --sample, or run it on another host", r.BenchCores, 100*r.Idle)
+	then := r.whileLate()
+	crowded := check(slow && then.Idle < crowdedIdle && then.BenchCores > crowdedPart*then.ServerCores,
+		"mediabench took %.2f cores of a machine that was %.0f%% idle; read fewer streams with --sample, or run it on another host", then.BenchCores, 100*then.Idle)
 	robbed := check(slow && r.Stolen > noisyHost, "the host of this virtual machine withheld %.0f%% of its time", 100*r.Stolen)
 	switch {
 	case certain, slow && !crowded && !robbed:
