@@ -250,6 +250,7 @@ func TestStopDropAndReconnect(t *testing.T) {
 	mediatest.Write(t, s.Dir+"/large.bin", make([]byte, size))
 	started, proceed, ends := make(chan struct{}), make(chan struct{}), make(chan error, 2)
 	h := s.NewHandset(new(msrp.Server), msrp.Config{Handler: msrp.HandlerFunc(func(_ *msrp.Session, m *msrp.Message) error {
+		_, _ = io.CopyN(io.Discard, m.Body, 8<<20) // more than the sender's window, so it has had confirmations
 		started <- struct{}{}
 		<-proceed
 		_, err := io.Copy(io.Discard, m.Body)
