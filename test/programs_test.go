@@ -75,7 +75,7 @@ func TestPrograms(t *testing.T) {
 	run("mediabench webrtc --shares 2 --duration 200ms --asset ads/travel.mp4 --server "+api.URL, "2 over WebRTC", true)
 	run("mediabench prepare --length 1s --size 176x144", "ready after", true)
 
-	run("mediabench ads --rate 20 --duration 500ms", "statistics        30 offered, 27 accepted, 27 completed, 3 declined", true)
+	run("mediabench ads --rate 20 --duration 500ms", "30 offered, 27 accepted, 27 completed, 3 declined", true)
 	run("mediabench ivr --callers 3 --think 50ms --duration 500ms --max-latency 1m --samples ../samples", "3 at once, 0 failed", true)
 	run("mediabench demo ivr --samples ../samples", "smooth sailing", true)
 	run("visualivr check ../samples/ivr/ferries", "documents: 3, warnings: 0", true)
