@@ -43,7 +43,7 @@ func kamailio(t *testing.T, config, addr string, defines ...string) *program {
 	dir := t.TempDir()
 	p := start(t, fmt.Sprintf("/usr/sbin/kamailio -DD -E -m 512 -M 32 --atexit=no -Y %s -f %s -A %s", dir, config, strings.Join(defines, " -A ")))
 	mediatest.Eventually(t, "Kamailio", func() bool {
-		if text := p.String(); strings.Contains(text, "bad config") || strings.Contains(text, "parse error") || strings.Contains(text, "error while init") {
+		if text := p.String(); strings.Contains(text, "bad config") || strings.Contains(text, "parse error") || strings.Contains(text, "already in use") || strings.Contains(text, "error while init") {
 			t.Fatal(text)
 		}
 		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", addr)

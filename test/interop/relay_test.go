@@ -21,7 +21,7 @@ func routed(step string) string {
 // sippCallee registers a scenario that takes so many calls, and returns its URI.
 func (c *core) sippCallee(number string, calls int, steps ...string) (*program, string) {
 	c.t.Helper()
-	at := vacated(c.t).Addr
+	at := sipAddr(c.t)
 	p := sipp(c.t, at.Port(), fmt.Sprint("-m ", calls), routed(strings.Join(steps, "")))
 	mediatest.Eventually(c.t, "SIPp", func() bool { bound, _ := udpQueue(c.t, at.Port()); return bound })
 	c.register(number, at)
@@ -30,7 +30,7 @@ func (c *core) sippCallee(number string, calls int, steps ...string) (*program, 
 
 func (c *core) sippCaller(calls int, steps ...string) *program {
 	c.t.Helper()
-	return sipp(c.t, vacated(c.t).Addr.Port(), fmt.Sprintf("-m %d -r 25 %v", calls, c.scscf), steps...)
+	return sipp(c.t, sipAddr(c.t).Port(), fmt.Sprintf("-m %d -r 25 %v", calls, c.scscf), steps...)
 }
 
 func voiceSDP(port int, more string) string {
@@ -101,13 +101,13 @@ func TestSIPpPassesThroughTheAdServer(t *testing.T) {
 		called.wait()
 	})
 	run("an emergency URN", nil, func(t *testing.T, n *adNet) {
-		at := vacated(t).Addr
+		at := sipAddr(t)
 		called := sipp(t, at.Port(), "", routed(invited("INVITE urn:service:sos.police SIP")+respond("486 Busy Here", "a", "", "")+expect("ACK")))
 		mediatest.Eventually(t, "SIPp", func() bool { bound, _ := udpQueue(t, at.Port()); return bound })
 		n.campaign("ad.png", 1, "before")
 		n.ask(n.caller, n.callee)
 		const sos = "urn:service:sos.police"
-		sipp(t, vacated(t).Addr.Port(), n.as.String(), initial("INVITE", sos, 1, fmt.Sprintf("Route: <sip:%v;lr>, <sip:%v;lr>", n.as, at), voiceSDP(4000, "")), expect("486"), initial("ACK", sos, 1, "", "")).wait()
+		sipp(t, sipAddr(t).Port(), n.as.String(), initial("INVITE", sos, 1, fmt.Sprintf("Route: <sip:%v;lr>, <sip:%v;lr>", n.as, at), voiceSDP(4000, "")), expect("486"), initial("ACK", sos, 1, "", "")).wait()
 		called.wait()
 	})
 }
