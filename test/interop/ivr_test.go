@@ -11,9 +11,9 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
-	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"sharecast/apps/visualivr"
 	"sharecast/control/client"
@@ -289,13 +289,16 @@ func TestPreviewInChromium(t *testing.T) {
 	b := chromium(t)
 	b.call("Page.navigate", `{"url":%q}`, web.URL)
 	b.await(`$("iframe")?.srcdoc.includes("How can we help?")`)
-	b.run(`new Promise((done) => { $("iframe").onload = done; $("iframe").srcdoc += " "; })`)
 	b.shoot("ivr-preview")
-	b.run(`$("iframe").focus()`) // the frame has an origin of its own, so it is worked by keys
-	for _, key := range append(slices.Repeat([]string{`"key":"Tab","windowsVirtualKeyCode":9`}, 4), `"key":"Enter","text":"\r","windowsVirtualKeyCode":13`) {
-		b.call("Input.dispatchKeyEvent", `{"type":"keyDown",%s}`, key)
-	}
-	b.await(`$("iframe").srcdoc.includes("Connecting you")`)
+	// The frame has an origin of its own, so its third choice is pressed by its place.
+	x, y := b.run(`$("iframe").offsetLeft + 190`), b.run(`$("iframe").offsetTop + 288`)
+	mediatest.Eventually(t, "the transfer's page", func() bool {
+		for _, event := range []string{"mousePressed", "mouseReleased"} {
+			b.call("Input.dispatchMouseEvent", `{"type":%q,"x":%s,"y":%s,"button":"left","clickCount":1}`, event, x, y)
+		}
+		time.Sleep(300 * time.Millisecond)
+		return b.run(`$("iframe").srcdoc.includes("Connecting you")`) == "true"
+	})
 	b.click(`[data-action=transfer][value=""]`)
 	b.await(`$("ol").textContent.includes("Keys: 0Transfer to tel:+15550124The dialog is over.")`)
 }
