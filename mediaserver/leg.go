@@ -25,6 +25,8 @@ type LegRequest struct {
 	VideoShare bool
 	// Signature is what else a repeat with the same idempotency key must match.
 	Signature string
+	// Cleared, if not nil, is closed when the call has ended for the peer too.
+	Cleared <-chan struct{}
 }
 
 // A Leg is a session in the hands of a signalling protocol. Commands reach it as
@@ -38,6 +40,7 @@ type Leg struct {
 	call       Call
 	status     atomic.Int64
 	done       chan struct{}
+	cleared    <-chan struct{}
 	finished   chan PlayOutcome
 }
 
@@ -59,7 +62,7 @@ func (s *Server) OpenLeg(ctx context.Context, r LegRequest) (_ *Leg, fresh bool,
 	}
 	// The event log keeps these, and a part of a message would keep all of it.
 	r.Call.ID, r.Call.From, r.Call.To = strings.Clone(r.Call.ID), strings.Clone(r.Call.From), strings.Clone(r.Call.To)
-	leg := &Leg{id: r.ID, videoShare: r.VideoShare, call: r.Call, done: make(chan struct{}), finished: make(chan PlayOutcome, 1)}
+	leg := &Leg{id: r.ID, videoShare: r.VideoShare, call: r.Call, done: make(chan struct{}), cleared: r.Cleared, finished: make(chan PlayOutcome, 1)}
 	c, err := s.createOnce(ctx, &r.SessionRequest, "leg"+r.Signature, func() (*session, error) { return s.create(ctx, &r.SessionRequest, wanted, leg) })
 	if err != nil {
 		return nil, false, coded(err)

@@ -2,6 +2,7 @@ package mediaserver
 
 import (
 	"cmp"
+	"context"
 	"slices"
 	"strconv"
 	"time"
@@ -55,6 +56,24 @@ func (s *Server) EndSession(id string) error {
 		c.end(ReasonDeleted, "")
 	}
 	return err
+}
+
+// ClearSession is [Server.EndSession], and then waits until the peer of the session's
+// call, if it has one, has confirmed the end or has run out of time to.
+func (s *Server) ClearSession(ctx context.Context, id string) error {
+	c, err := s.sessions.find(id)
+	if err != nil {
+		return err
+	}
+	if c.end(ReasonDeleted, ""); c.leg == nil || c.leg.cleared == nil {
+		return nil
+	}
+	select {
+	case <-c.leg.cleared:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }
 
 // command runs do on a session that has not ended, and describes the outcome.

@@ -2,6 +2,7 @@ package test
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"net/http"
 	"net/http/httptest"
@@ -14,6 +15,7 @@ import (
 	"sharecast/control/sipua"
 	"sharecast/internal/mediatest"
 	"sharecast/internal/rtptest"
+	"sharecast/internal/siptest"
 	"sharecast/mediaserver"
 	"sharecast/msrp"
 	"sharecast/msrp/msrptest"
@@ -161,5 +163,32 @@ func TestAHandsetsOwnShareComesThroughTheHook(t *testing.T) {
 	call.Hangup()
 	if d := s.Await(s.Only(), client.EventMessageReceived).Data; d.Name != "a.html" || *d.Content != "hello" || d.Error != "" {
 		t.Errorf("%+v", d)
+	}
+}
+
+func TestClearingWaitsForTheHandset(t *testing.T) {
+	s := rig.StartSIP(t, nil, plainSIP)
+	for _, answers := range []bool{true, false} {
+		slow := siptest.NewSlowPeer(t, answers, rtptest.SDP(rtptest.NewPeer(t, "127.0.0.1").Section("audio", "RTP/AVP 0")))
+		session := s.Must(s.CreateSession(t.Context(), client.SessionRequest{Media: []string{"audio"}, Dial: &client.Dial{Peer: client.Peer{To: "sip:slow@" + slow.Addr().String()}}}))
+		<-slow.Invited
+		mediatest.Eventually(t, "the answer", func() bool { return !answers || s.Must(s.Session(t.Context(), session.ID)).State == client.StateReady })
+		if err := s.DeleteSession(t.Context(), session.ID); err != nil {
+			t.Fatal(err)
+		}
+		confirm := <-slow.Endings
+		brief, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+		if err := s.ClearSession(brief, session.ID); !errors.Is(err, context.DeadlineExceeded) {
+			t.Errorf("answered %v: before the handset confirmed, the wait gave %v", answers, err)
+		}
+		cancel()
+		confirm()
+		if err := s.ClearSession(t.Context(), session.ID); err != nil {
+			t.Error(err)
+		}
+	}
+	plain := s.Must(s.CreateSession(t.Context(), client.SessionRequest{Media: []string{"audio"}}))
+	if err := s.ClearSession(t.Context(), plain.ID); err != nil || s.Must(s.Session(t.Context(), plain.ID)).State != client.StateEnded {
+		t.Errorf("a session with no call: %v", err)
 	}
 }

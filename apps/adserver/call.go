@@ -27,8 +27,7 @@ type viewer struct {
 	*Server
 	call        *b2bua.Call
 	self, other b2bua.Party
-	campaign    int64 // of the last ad
-	declined    bool  // and so gets no more in this call
+	declined    bool // and so gets no more in this call
 }
 
 func (s *Server) serve(ctx context.Context, call *b2bua.Call) {
@@ -39,9 +38,7 @@ func (s *Server) serve(ctx context.Context, call *b2bua.Call) {
 	ctx, cancel := call.Until(ctx, nil)
 	defer cancel()
 	caller := &viewer{Server: s, call: call, self: call.Caller, other: call.Callee}
-	if call.CanHold() {
-		caller.before(ctx)
-	}
+	caller.before(ctx)
 	call.Proceed()
 	var callee sync.WaitGroup
 	if !call.Private { // an ad comes in the other party's name
@@ -57,8 +54,8 @@ func (s *Server) serve(ctx context.Context, call *b2bua.Call) {
 func (v *viewer) before(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, v.config.HoldLimit)
 	defer cancel()
-	if ad, ok := v.choose(campaign.Slot{Moment: campaign.Before, Longest: v.config.HoldLimit}); ok {
-		v.show(ctx, ad, v.config.AcceptTimeout, func(ctx context.Context) error { return v.call.Hold(ctx, v.config.HoldLimit) })
+	if ad, ok := v.choose(campaign.Slot{Moment: campaign.Before, Longest: v.config.HoldLimit}); ok && v.call.CanHold() {
+		v.show(ctx, ad, campaign.Before)
 	}
 }
 
@@ -69,7 +66,7 @@ func (v *viewer) ringing(ctx context.Context) {
 	case <-ctx.Done():
 	case <-v.call.Ringing():
 		if ad, ok := v.await(ctx, campaign.Slot{Moment: campaign.Ringing}); ok {
-			v.show(ctx, ad, patientAccept, nil)
+			v.show(ctx, ad, campaign.Ringing)
 		}
 	}
 }
@@ -80,14 +77,13 @@ func (v *viewer) during(ctx context.Context, moment campaign.Moment) {
 		return
 	case <-v.call.Answered():
 	}
-	v.campaign = 0
-	for wait := v.config.FirstDelay; sleep(ctx, wait); {
-		ad, ok := v.await(ctx, campaign.Slot{Moment: moment, Prefer: v.campaign})
+	for slot, wait := (campaign.Slot{Moment: moment}), v.config.FirstDelay; sleep(ctx, wait); {
+		ad, ok := v.await(ctx, slot)
 		if !ok {
 			return
 		}
-		v.show(ctx, ad, patientAccept, nil)
-		v.campaign, wait = ad.Campaign.ID, ad.Campaign.Interval
+		v.show(ctx, ad, moment)
+		slot.Prefer, wait = ad.Campaign.ID, ad.Campaign.Interval
 	}
 }
 
@@ -128,9 +124,8 @@ func (v *viewer) await(ctx context.Context, slot campaign.Slot) (campaign.Ad, bo
 
 var services = map[campaign.Kind]string{campaign.Image: client.ServiceImageShare, campaign.Video: client.ServiceVideoShare}
 
-// show returns when the ad is over. prepare, if not nil, runs once the ad is
-// certain to be offered, within the time to accept.
-func (v *viewer) show(ctx context.Context, ad campaign.Ad, toAccept time.Duration, prepare func(context.Context) error) {
+// show returns when the ad is over.
+func (v *viewer) show(ctx context.Context, ad campaign.Ad, moment campaign.Moment) {
 	ctx, release, ok := v.calls.Claim(ctx, v.self.Number, services[ad.Creative.Kind])
 	if !ok {
 		return
@@ -141,9 +136,13 @@ func (v *viewer) show(ctx context.Context, ad campaign.Ad, toAccept time.Duratio
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
+	toAccept := patientAccept
+	if moment == campaign.Before {
+		toAccept = v.config.AcceptTimeout
+	}
 	deadline := time.AfterFunc(toAccept, cancel)
 	defer deadline.Stop()
-	share, err := v.offer(ctx, ad, prepare)
+	share, err := v.offer(ctx, ad, moment)
 	if err != nil {
 		if v.cap.Refund(v.self.Number); ctx.Err() == nil && !errors.Is(err, shares.ErrDown) && !errors.Is(err, b2bua.ErrTooLate) {
 			v.config.Log.Warn("an ad could not be offered", "campaign", ad.Campaign.ID, "creative", ad.Creative.ID, "error", err)
@@ -151,6 +150,9 @@ func (v *viewer) show(ctx context.Context, ad campaign.Ad, toAccept time.Duratio
 		return
 	}
 	defer share.Close(ctx)
+	if moment == campaign.Before {
+		defer v.call.Proceed() // which need not wait for the handset to confirm the ad's end
+	}
 	for {
 		select {
 		case <-ctx.Done():
@@ -171,9 +173,9 @@ func (v *viewer) show(ctx context.Context, ad campaign.Ad, toAccept time.Duratio
 	}
 }
 
-func (v *viewer) offer(ctx context.Context, ad campaign.Ad, prepare func(context.Context) error) (*shares.Share, error) {
-	if prepare != nil {
-		if err := prepare(ctx); err != nil {
+func (v *viewer) offer(ctx context.Context, ad campaign.Ad, moment campaign.Moment) (*shares.Share, error) {
+	if moment == campaign.Before {
+		if err := v.call.Hold(ctx, v.config.HoldLimit); err != nil {
 			return nil, err
 		}
 	}

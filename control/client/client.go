@@ -176,6 +176,13 @@ func (c *Client) DeleteSession(ctx context.Context, id string) error {
 	return err
 }
 
+// ClearSession is [Client.DeleteSession], and then waits until the peer of the session's
+// call has confirmed the end. A handset takes no other share before that.
+func (c *Client) ClearSession(ctx context.Context, id string) error {
+	_, err := call[struct{}](ctx, c, http.MethodDelete, sessionPath(id)+"?wait=true")
+	return err
+}
+
 // MessageBody returns the body of a message that a peer sent. The caller must close it.
 func (c *Client) MessageBody(ctx context.Context, messageID string) (io.ReadCloser, error) {
 	response, err := c.Do(ctx, http.MethodGet, "/v1/messages/"+url.PathEscape(messageID), nil, nil)

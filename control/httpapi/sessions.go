@@ -32,6 +32,11 @@ type createResponse struct {
 	Body     client.Session
 }
 
+type deleteRequest struct {
+	ID   string `path:"id"`
+	Wait bool   `query:"wait" doc:"Reply only when the peer of a SIP call has confirmed its end, or SIP has timed out."`
+}
+
 type listRequest struct {
 	Cursor string `query:"cursor" doc:"The next of the page before."`
 	Limit  int    `query:"limit" minimum:"1" maximum:"10000" default:"1000"`
@@ -58,7 +63,10 @@ func (a *api) addSessions() {
 			return reply(a.server.Session(in.ID))
 		})
 	route(a, operation(http.MethodDelete, "/v1/sessions/{id}", "deleteSession", "End a session"),
-		func(_ context.Context, in *sessionID) (*struct{}, error) {
+		func(ctx context.Context, in *deleteRequest) (*struct{}, error) {
+			if in.Wait {
+				return &struct{}{}, a.server.ClearSession(ctx, in.ID)
+			}
 			return &struct{}{}, a.server.EndSession(in.ID)
 		})
 }

@@ -60,7 +60,7 @@ func (s *Service) open(call *sipua.Call, id string, in *intent) (*mediaserver.Le
 	h := call.Request.Header
 	r := mediaserver.LegRequest{
 		SessionRequest: mediaserver.SessionRequest{Offer: call.Request.SDP, Play: in.play, Tag: in.tag},
-		ID:             id, Call: mediaserver.Call{ID: call.ID(), From: callerOf(h), To: sipua.URIOf(h.Get("To"))},
+		ID:             id, Cleared: call.Cleared(), Call: mediaserver.Call{ID: call.ID(), From: callerOf(h), To: sipua.URIOf(h.Get("To"))},
 	}
 	if r.Offer == "" {
 		if r.Media = in.media; len(r.Media) == 0 {

@@ -61,7 +61,7 @@ func (s *Service) Dial(ctx context.Context, r mediaserver.SessionRequest, d clie
 		return mediaserver.Session{}, wire.Invalid("%v", err)
 	}
 	leg, fresh, err := s.server.OpenLeg(ctx, mediaserver.LegRequest{
-		SessionRequest: r, VideoShare: d.Service == client.ServiceVideoShare, Signature: fmt.Sprintf("%#v", d),
+		SessionRequest: r, VideoShare: d.Service == client.ServiceVideoShare, Signature: fmt.Sprintf("%#v", d), Cleared: call.Cleared(),
 		Call: mediaserver.Call{ID: call.ID(), From: cmp.Or(d.From, "sip:"+s.Addr().String()), To: d.To, Outgoing: true},
 	})
 	if err != nil {

@@ -85,6 +85,7 @@ func (c *Call) Reject(r *Response) {
 func (c *Call) reject(r *Response, why error) {
 	if in := c.answering; in != nil && !in.final && c.ctx.Err() == nil {
 		in.final = true
+		c.cancel(why)                                                // before the peer can act on the response
 		_ = in.invite.tx.Respond(in.invite.build(r, c.key.localTag)) // the call ends either way
 		c.end(why)
 	}

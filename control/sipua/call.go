@@ -62,10 +62,11 @@ type Call struct {
 	// FeatureTags go on our Contact. Set them before answering.
 	FeatureTags []string
 
-	agent  *Agent
-	key    callKey
-	ctx    context.Context //nolint:containedctx // it is the call's lifetime
-	cancel context.CancelCauseFunc
+	agent   *Agent
+	key     callKey
+	ctx     context.Context //nolint:containedctx // it is the call's lifetime
+	cancel  context.CancelCauseFunc
+	cleared chan struct{}
 
 	mu      sync.Mutex
 	queue   []func()
@@ -83,11 +84,12 @@ type Call struct {
 	unacked     *repeater // a 2xx that awaits its ACK
 	timer       sessionTimer
 	hangUpOnAck bool
-	timers      map[*time.Timer]struct{}
+	timers      map[*time.Timer]struct{} // nil once the call is forgotten
+	byes        int                      // of ours, with no response yet
 }
 
 func (a *Agent) newCall(callID string) *Call {
-	c := &Call{agent: a, key: callKey{callID, rand.Text()[:16]}, timers: map[*time.Timer]struct{}{}}
+	c := &Call{agent: a, key: callKey{callID, rand.Text()[:16]}, timers: map[*time.Timer]struct{}{}, cleared: make(chan struct{})}
 	c.ctx, c.cancel = context.WithCancelCause(context.Background())
 	return c
 }
@@ -111,6 +113,20 @@ func (c *Call) Context() context.Context { return c.ctx }
 
 // Done is closed when the call has ended.
 func (c *Call) Done() <-chan struct{} { return c.ctx.Done() }
+
+// Cleared is closed when the call has ended for the peer too: it has given a final
+// response to our BYE or our cancelled INVITE, or the time for that has run out.
+func (c *Call) Cleared() <-chan struct{} { return c.cleared }
+
+func (c *Call) checkCleared() {
+	select {
+	case <-c.cleared:
+	default:
+		if c.timers == nil && c.byes == 0 {
+			close(c.cleared)
+		}
+	}
+}
 
 // Err says why the call ended, or is nil.
 func (c *Call) Err() error { return context.Cause(c.ctx) }
@@ -176,6 +192,7 @@ func (c *Call) end(why error) {
 		t.Stop()
 	}
 	c.timers, c.unacked = nil, nil
+	c.checkCleared()
 	c.agent.mu.Lock()
 	defer c.agent.mu.Unlock()
 	delete(c.agent.calls, c.key)
@@ -203,6 +220,8 @@ func (c *Call) hangUp(why error) {
 
 func (c *Call) bye(d *dialog) {
 	count := func(n int) {
+		c.byes += n
+		c.checkCleared()
 		c.agent.mu.Lock()
 		defer c.agent.mu.Unlock()
 		c.agent.byes += n

@@ -61,6 +61,7 @@ func (a *Agent) Dial(ctx context.Context, t Target, offer string, media Media) (
 func (c *Call) Dial(ctx context.Context, offer string, media Media) error {
 	if !c.register() {
 		c.cancel(ErrClosed)
+		c.do(func() { c.end(ErrClosed) })
 		return ErrClosed
 	}
 	c.do(func() {

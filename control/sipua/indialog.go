@@ -24,11 +24,15 @@ func (c *Call) takeRequest(s *served) {
 	}
 	switch d.remoteSequence = s.sequence(); s.Method {
 	case "BYE":
-		s.respond(&Response{Status: 200})
 		if d == c.dialog { // else it is one fork of a call that still rings
-			c.reject(&Response{Status: 487}, ErrBye)
-			c.end(ErrBye)
+			defer c.end(ErrBye)
+			if in := c.answering; in != nil && !in.final {
+				defer c.reject(&Response{Status: 487}, ErrBye)
+			} else {
+				c.cancel(ErrBye) // before the peer can act on the response
+			}
 		}
+		s.respond(&Response{Status: 200})
 	case "INVITE", "UPDATE":
 		c.takeChange(d, s)
 	case "PRACK":

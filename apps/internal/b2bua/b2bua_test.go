@@ -16,6 +16,7 @@ import (
 	"sharecast/control/sipua"
 	"sharecast/internal/mediatest"
 	"sharecast/internal/rcsphone"
+	"sharecast/internal/siptest"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -163,5 +164,26 @@ func TestReplacesNamesTheOtherSide(t *testing.T) {
 	_, err := phones.Add("+15550102").Dial(t.Context(), callee.URI, sipua.Field{Name: "Replaces", Value: outgoing.ID() + tags})
 	if got := <-replacing; err != nil || got != incoming.ID()+tags || incoming.ID() == outgoing.ID() {
 		t.Errorf("got %q, %v", got, err)
+	}
+}
+
+func TestAHandsetIsBusyUntilItConfirmsAShareHasEnded(t *testing.T) {
+	for _, ending := range []string{"BYE", "CANCEL"} {
+		s, _, caller, _ := start(t, func(context.Context, *Call) {})
+		slow := siptest.NewSlowPeer(t, ending == "BYE", "v=0\r\n")
+		ctx, cancel := context.WithCancel(t.Context())
+		shared := make(chan *sipua.Call, 1)
+		go func() { own, _ := caller.ShareVideo(ctx, "sip:+15550102@"+slow.Addr().String()); shared <- own }()
+		if <-slow.Invited; ending == "BYE" {
+			(<-shared).Hangup()
+		}
+		cancel()
+		confirm := <-slow.Endings
+		mediatest.Eventually(t, "the share to be forgotten", func() bool { return s.Calls() == 0 })
+		if s.Free("+15550102") {
+			t.Errorf("the handset is free before it has answered the %s", ending)
+		}
+		confirm()
+		mediatest.Eventually(t, "the handset to be free", func() bool { return s.Free("+15550102") })
 	}
 }

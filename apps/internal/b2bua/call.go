@@ -17,8 +17,8 @@ const (
 	maxSilence = 24 * time.Hour
 	maxQueued  = 64
 	// A handset takes one share at a time, so another party's waits this long for
-	// ours to be gone.
-	yieldLimit = 200 * time.Millisecond
+	// ours to be gone. That is time for one BYE to be lost.
+	yieldLimit = time.Second
 )
 
 // A Call is an INVITE that passes through: a voice call, or a handset's share.
@@ -49,6 +49,8 @@ type Call struct {
 	forgotten      bool
 	heardAt        time.Time
 	cleanups       []func()
+	unconfirmed    int      // our INVITEs and BYEs that have no final response
+	occupied       []func() // each frees a handset
 }
 
 // A signal is closed once.
@@ -146,8 +148,19 @@ func (s *Server) takeInvite(t *sipua.Transaction, onward sipua.Outbound) (cancel
 
 func (c *Call) occupy(p Party) (yielded <-chan struct{}) {
 	yielded, free := c.server.occupy(p.Number)
-	c.cleanups = append(c.cleanups, free)
+	c.occupied = append(c.occupied, free)
 	return yielded
+}
+
+// vacate frees the handsets of a call that has ended, once they know of that. A share
+// that overtook the BYE or the CANCEL would find them busy.
+func (c *Call) vacate() {
+	if c.forgotten && c.unconfirmed == 0 {
+		for _, free := range c.occupied {
+			free()
+		}
+		c.occupied = nil
+	}
 }
 
 func (c *Call) offerToApplication() {
@@ -296,6 +309,7 @@ func (c *Call) forget() {
 		cleanup()
 	}
 	c.cleanups = nil
+	c.vacate()
 	c.done.fire()
 	c.server.mu.Lock()
 	defer c.server.mu.Unlock()

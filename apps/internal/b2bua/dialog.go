@@ -207,10 +207,16 @@ type request struct {
 func (c *Call) send(out sipua.Outbound, take func(*sipua.Response)) *request {
 	q, stop := new(request), func() {}
 	var abandon func()
+	bounds := out.Method == "INVITE" || out.Method == "BYE"
+	if bounds {
+		c.unconfirmed++
+	}
 	q.sendCancel, abandon = c.server.agent.Send(out, func(r *sipua.Response) {
 		c.do(func() {
-			if q.proceeding = out.Method == "INVITE"; r.Status >= 200 {
-				q.final = true
+			if q.proceeding = out.Method == "INVITE"; r.Status >= 200 && !q.final {
+				if q.final = true; bounds {
+					defer func() { c.unconfirmed--; c.vacate() }() // after take, which may send a BYE
+				}
 				stop()
 			}
 			q.tell()

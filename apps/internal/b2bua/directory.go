@@ -114,12 +114,9 @@ func (d *Directory) Changed(number string) <-chan struct{} {
 	return h.changed
 }
 
-// byeGrace lets the BYE of one share get ahead of the INVITE of the next.
-const byeGrace = 50 * time.Millisecond
-
 // Claim takes a handset's screen for one share, if it can take that and is free.
 // The context is done when it loses the capability, or another party's share
-// comes. release must be called once the share has been ended.
+// comes. release must be called once, when the handset has confirmed the share's end.
 func (d *Directory) Claim(ctx context.Context, number, service string) (_ context.Context, release func(), ok bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -132,10 +129,8 @@ func (d *Directory) Claim(ctx context.Context, number, service string) (_ contex
 	h.claim = c
 	return ctx, func() {
 		revoke()
-		time.AfterFunc(byeGrace, func() {
-			d.change(number, func(h *handset) { h.claim = nil })
-			close(c.released)
-		})
+		d.change(number, func(h *handset) { h.claim = nil })
+		close(c.released)
 	}, true
 }
 

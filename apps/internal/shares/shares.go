@@ -7,6 +7,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"log/slog"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -221,13 +222,16 @@ func IsDecline(ended *client.EventData) bool {
 	}
 }
 
-// Close ends the share, unless it has ended. ctx may be done.
+// Close ends the share, and returns when the handset has confirmed that, or after
+// [Patience]. ctx may be done.
 func (s *Share) Close(ctx context.Context) {
 	s.server.mu.Lock()
-	ended := s.ending.Reason != ""
+	byHandset := slices.Contains([]string{"hangup", "rejected"}, s.ending.Reason)
 	s.server.mu.Unlock()
-	if s.ID != "" && !ended {
-		s.server.end(ctx, s.ID)
+	if s.ID != "" && !byHandset {
+		brief, cancel := context.WithTimeout(context.WithoutCancel(ctx), Patience)
+		defer cancel()
+		_ = s.server.API.ClearSession(brief, s.ID) // its next event, or its own time-outs, would end it
 	}
 	s.server.mu.Lock()
 	defer s.server.mu.Unlock()
