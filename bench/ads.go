@@ -19,6 +19,7 @@ import (
 	"sharecast/internal/officeclient"
 	"sharecast/internal/proc"
 	"sharecast/internal/rcsphone"
+	"sharecast/internal/wait"
 )
 
 // An adStage is a stage with the ad server, and its admin logged in.
@@ -59,7 +60,8 @@ func (s adStage) upload(ctx context.Context, paths ...string) (ids []string, _ e
 	}
 	assets, err := s.media.API.Assets(ctx)
 	for _, a := range assets {
-		err = cmp.Or(err, awaitAsset(ctx, s.media.API, a.Name))
+		_, unready := awaitAsset(ctx, s.media.API, a.Name)
+		err = cmp.Or(err, unready)
 	}
 	return ids, err
 }
@@ -80,7 +82,7 @@ func (s adStage) running(ctx context.Context, moments []string, seconds int, cre
 // totals waits for the statistics to catch up with the handsets, for a while.
 func (s adStage) totals(ctx context.Context, want officeclient.Counts) (got officeclient.Counts, shown time.Duration, err error) {
 	for began := time.Now(); err == nil && got != want && time.Since(began) < 10*time.Second; {
-		if err = pause(ctx, time.Second); err == nil {
+		if err = wait.For(ctx, time.Second); err == nil {
 			got, shown, err = s.office.Totals(ctx)
 		}
 	}
@@ -241,7 +243,7 @@ func (r *adRun) call(ctx context.Context, n int, moment string) {
 			return err
 		}
 		if r.count(share); share.Status != 0 { // or the call's next step could withdraw the ad before the refusal arrives
-			return pause(ctx, 500*time.Millisecond)
+			return wait.For(ctx, 500*time.Millisecond)
 		}
 		return share.Err
 	})

@@ -13,6 +13,7 @@ import (
 
 	"sharecast/control/client"
 	"sharecast/internal/rcsphone"
+	"sharecast/internal/wait"
 )
 
 // A stage is a media server, an application server and simulated phones, all on
@@ -62,7 +63,7 @@ func (s *stage) start(ctx context.Context, path string, flags ...string) (err er
 	ctx, cancel := context.WithTimeout(ctx, appPatience)
 	defer cancel()
 	for !s.findsMedia(ctx) {
-		if err := pause(ctx, 20*time.Millisecond); err != nil {
+		if err := wait.For(ctx, 20*time.Millisecond); err != nil {
 			return fmt.Errorf("waiting for %s to find the media server: %w", path, err)
 		}
 	}

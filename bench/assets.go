@@ -15,6 +15,7 @@ import (
 
 	"sharecast/codecs/clip"
 	"sharecast/control/client"
+	"sharecast/internal/wait"
 )
 
 var referenceSize = clip.Size{Width: 352, Height: 288}
@@ -35,8 +36,10 @@ func runFFmpeg(ctx context.Context, args ...[]string) error {
 
 // A stock is the assets that a run has made and uploaded.
 type stock struct {
-	api      *client.Client
-	dir      string
+	api *client.Client
+	dir string
+
+	mu       sync.Mutex
 	removals []func()
 }
 
@@ -58,8 +61,11 @@ func (s *stock) add(ctx context.Context, file string, write func(path string) er
 	if err := write(path); err != nil {
 		return "", err
 	}
+	defer os.Remove(path)
 	name, remove, err := upload(ctx, s.api, path)
 	if err == nil {
+		s.mu.Lock()
+		defer s.mu.Unlock()
 		s.removals = append(s.removals, remove)
 	}
 	return name, err
@@ -77,19 +83,10 @@ func (s *stock) video(ctx context.Context, n int, size clip.Size, frameRate int)
 		return nil, err
 	}
 	names := make([]string, n)
-	var mu sync.Mutex
-	return names, each(ctx, n, 2, func(i int) error {
-		path := filepath.Join(s.dir, fmt.Sprintf("reference-%d.mp4", i+1))
-		if err := runFFmpeg(ctx, []string{"-i", source, "-c", "copy", "-metadata", fmt.Sprint("comment=", i), path}); err != nil {
-			return err
-		}
-		defer os.Remove(path)
-		name, remove, err := upload(ctx, s.api, path)
-		if err == nil {
-			mu.Lock()
-			defer mu.Unlock()
-			names[i], s.removals = name, append(s.removals, remove)
-		}
+	return names, each(ctx, n, 2, func(i int) (err error) {
+		names[i], err = s.add(ctx, fmt.Sprintf("reference-%d.mp4", i+1), func(path string) error {
+			return runFFmpeg(ctx, []string{"-i", source, "-c", "copy", "-metadata", fmt.Sprint("comment=", i), path})
+		})
 		return err
 	})
 }
@@ -152,27 +149,26 @@ func upload(ctx context.Context, api *client.Client, path string) (name string, 
 		defer cancel()
 		_ = api.DeleteAsset(ctx, name) // the run's own result matters more
 	}
-	if err := awaitAsset(ctx, api, name); err != nil {
+	if _, err := awaitAsset(ctx, api, name); err != nil {
 		remove()
 		return "", nil, err
 	}
 	return name, remove, nil
 }
 
-func awaitAsset(ctx context.Context, api *client.Client, name string) error {
+// awaitAsset returns an asset once it is ready.
+func awaitAsset(ctx context.Context, api *client.Client, name string) (client.Asset, error) {
 	ctx, cancel := context.WithTimeout(ctx, time.Hour)
 	defer cancel()
 	for {
 		switch asset, err := api.Asset(ctx, name); {
-		case err != nil:
-			return err
+		case err != nil || asset.State == client.AssetReady:
+			return asset, err
 		case asset.State == client.AssetFailed:
-			return fmt.Errorf("asset %q: %s", name, asset.Error)
-		case asset.State == client.AssetReady:
-			return nil
+			return asset, fmt.Errorf("asset %q: %s", name, asset.Error)
 		}
-		if err := pause(ctx, 50*time.Millisecond); err != nil {
-			return err
+		if err := wait.For(ctx, 50*time.Millisecond); err != nil {
+			return client.Asset{}, err
 		}
 	}
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/pion/webrtc/v4"
 
 	"sharecast/control/client"
+	"sharecast/internal/wait"
 )
 
 // A WebRTCResult is the cost of shares to browsers.
@@ -117,7 +118,7 @@ func WebRTC(ctx context.Context, api *client.Client, share Share, shares int, du
 		b.reading.Wait()
 	}()
 	play := &client.Play{Asset: share.Asset, Loop: true, MaxDurationMS: (duration + 10*time.Minute).Milliseconds()}
-	err = each(ctx, shares, controlWorkers, func(i int) (err error) {
+	err = eachShare(ctx, shares, controlWorkers, func(i int) (err error) {
 		if peers[i], err = b.maker.NewPeerConnection(webrtc.Configuration{}); err == nil {
 			sessions[i], err = b.watch(ctx, peers[i], play)
 		}
@@ -126,7 +127,7 @@ func WebRTC(ctx context.Context, api *client.Client, share Share, shares int, du
 	if err != nil {
 		return r, err
 	}
-	before, after, err := during(ctx, api, func() error { return pause(ctx, duration) })
+	before, after, err := during(ctx, api, func() error { return wait.For(ctx, duration) })
 	if err != nil {
 		return r, err
 	}

@@ -15,6 +15,7 @@ import (
 	"sharecast/codecs/clip"
 	"sharecast/codecs/ffmpeg"
 	"sharecast/control/client"
+	"sharecast/internal/wait"
 )
 
 const (
@@ -256,7 +257,7 @@ func (c *crowd) replace(ctx context.Context, s *seat) error {
 	defer s.changing.Unlock()
 	account := c.stop(ctx, s)
 	if !s.unread {
-		_ = pause(ctx, c.linger(s)) // an interrupted run counts for nothing
+		_ = wait.For(ctx, c.linger(s)) // an interrupted run counts for nothing
 	}
 	c.leave(ctx, s, &account)
 	return c.join(ctx, s)
@@ -267,7 +268,7 @@ func (c *crowd) replace(ctx context.Context, s *seat) error {
 func (c *crowd) finish(ctx context.Context) {
 	accounts := make([]client.Session, len(c.seats))
 	if each(ctx, len(c.seats), controlWorkers, func(i int) error { accounts[i] = c.stop(ctx, c.seats[i]); return nil }) == nil && len(c.seats) > 0 {
-		_ = pause(ctx, c.linger(c.seats[0]))
+		_ = wait.For(ctx, c.linger(c.seats[0]))
 	}
 	_ = each(context.WithoutCancel(ctx), len(c.seats), controlWorkers, func(i int) error { c.leave(ctx, c.seats[i], &accounts[i]); return nil })
 }

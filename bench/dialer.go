@@ -8,6 +8,7 @@ import (
 
 	"sharecast/control/client"
 	"sharecast/control/sipua"
+	"sharecast/internal/rcsphone"
 )
 
 // sessionTag marks the sessions of a run.
@@ -37,7 +38,7 @@ func (d *dialer) dial(ctx context.Context, offer string, play *client.Play) (hel
 	if play.Loop {
 		uri += fmt.Sprintf(";repeat=forever;duration=%d", play.MaxDurationMS)
 	}
-	call, err := d.agent.Dial(ctx, sipua.Target{To: uri}, offer, fixedMedia(offer))
+	call, err := d.agent.Dial(ctx, sipua.Target{To: uri}, offer, rcsphone.FixedSDP(offer))
 	if err != nil {
 		return held{}, fmt.Errorf("calling %s: %w", d.server, err)
 	}
@@ -53,14 +54,6 @@ func (d *dialer) hangUp(ctx context.Context, h held) {
 		_ = d.api.DeleteSession(ctx, h.id) // it would end by itself
 	}
 }
-
-// fixedMedia is a handset whose SDP never changes.
-type fixedMedia string
-
-func (m fixedMedia) Answer(string) (string, error) { return string(m), nil }
-func (m fixedMedia) Offer() (string, error)        { return string(m), nil }
-func (fixedMedia) Accept(string) error             { return nil }
-func (fixedMedia) Info(string, []byte) bool        { return false }
 
 func describeEncoding(m client.Media) string {
 	if m.Width == 0 {

@@ -22,16 +22,14 @@ const (
 type fileLoad struct {
 	handset *fileHandset
 	asset   string
+	size    int64 // of the file
 	sum     []byte
 }
 
 // newFileLoad learns what the asset arrives as. An image must be the file
 // itself, but a page has its pictures and styles put in.
 func newFileLoad(ctx context.Context, h *fileHandset, name string) (*fileLoad, error) {
-	if err := awaitAsset(ctx, h.api, name); err != nil {
-		return nil, err
-	}
-	asset, err := h.api.Asset(ctx, name)
+	asset, err := awaitAsset(ctx, h.api, name)
 	if err != nil {
 		return nil, err
 	}
@@ -43,7 +41,7 @@ func newFileLoad(ctx context.Context, h *fileHandset, name string) (*fileLoad, e
 	} else if asset.Kind != "html" && hex.EncodeToString(sum.Sum(nil)) != asset.SHA256 {
 		return nil, fmt.Errorf("asset %q arrived with another hash", name)
 	}
-	return &fileLoad{h, name, sum.Sum(nil)}, nil
+	return &fileLoad{h, name, asset.Size, sum.Sum(nil)}, nil
 }
 
 // repeat takes one share after another until over is closed.

@@ -7,11 +7,11 @@ import (
 	"io"
 	"net/netip"
 	"os"
-	"regexp"
 	"strings"
 	"time"
 
 	"sharecast/control/client"
+	"sharecast/internal/rcsphone"
 	"sharecast/msrp"
 )
 
@@ -36,8 +36,6 @@ type receivedFile struct {
 	size        int64
 	err         error
 }
-
-var pathAttribute = regexp.MustCompile(`a=path:([^\r\n]*)`)
 
 // open creates a session and connects. Bodies are written to out.
 func (h *fileHandset) open(ctx context.Context, play *client.Play, out io.Writer) (_ *fileShare, err error) {
@@ -64,11 +62,7 @@ func (h *fileHandset) open(ctx context.Context, play *client.Play, out io.Writer
 	if s.held, err = h.dial(ctx, h.offer(s.session.URI()), play); err != nil {
 		return nil, err
 	}
-	path, err := msrp.ParsePath(strings.TrimPrefix(pathAttribute.FindString(s.answer), "a=path:"))
-	if err != nil {
-		return nil, err
-	}
-	return s, s.session.Connect(ctx, msrp.Peer{Path: path})
+	return s, rcsphone.Connect(ctx, s.session, s.answer)
 }
 
 func (h *fileHandset) offer(uri msrp.URI) string {

@@ -13,6 +13,7 @@ import (
 	"sharecast/control/client"
 	"sharecast/internal/proc"
 	"sharecast/internal/rcsphone"
+	"sharecast/internal/wait"
 )
 
 // sampleNumber is that of the service in samples/ivr.
@@ -106,7 +107,7 @@ func IVR(ctx context.Context, o IVROptions) (IVRResult, error) {
 	var callers sync.WaitGroup
 	stop := sync.OnceFunc(func() { close(r.over); callers.Wait() })
 	defer stop()
-	err = each(ctx, o.Callers, 1, func(i int) error {
+	err = eachShare(ctx, o.Callers, 1, func(i int) error {
 		phone := s.phones.Add(fmt.Sprintf("+9991%08d", i), client.ServiceHTMLShare)
 		p, err := place(ctx, phone, service)
 		if err != nil {
@@ -124,14 +125,14 @@ func IVR(ctx context.Context, o IVROptions) (IVRResult, error) {
 			defer p.hangUp()
 			r.fail(r.browse(ctx, &reader{phone: phone}))
 		})
-		return pause(ctx, 4*time.Millisecond)
+		return wait.For(ctx, 4*time.Millisecond)
 	})
-	if err = cmp.Or(err, pause(ctx, time.Second)); err != nil {
+	if err = cmp.Or(err, wait.For(ctx, time.Second)); err != nil {
 		return IVRResult{}, err
 	}
 	app, media := proc.Time(s.app.pid), proc.Time(s.media.PID)
 	r.measure(true)
-	err = pause(ctx, o.Duration)
+	err = wait.For(ctx, o.Duration)
 	r.measure(false)
 	app, media, memory := proc.Time(s.app.pid)-app, proc.Time(s.media.PID)-media, proc.Memory(s.app.pid)-idle
 	stop()

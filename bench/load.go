@@ -14,6 +14,7 @@ import (
 	"sharecast/control/client"
 	"sharecast/control/sipua"
 	"sharecast/internal/proc"
+	"sharecast/internal/wait"
 )
 
 // A Mix gives each kind of share a weight. The zero value is all video.
@@ -97,7 +98,7 @@ func prepareLoad(ctx context.Context, api *client.Client, o LoadOptions) (_ *loa
 		})
 	}
 	if err == nil && o.Mix.Audio > 0 {
-		err = awaitAsset(ctx, api, o.Audio)
+		_, err = awaitAsset(ctx, api, o.Audio)
 	}
 	if l.options = o; err != nil {
 		s.remove()
@@ -108,10 +109,7 @@ func prepareLoad(ctx context.Context, api *client.Client, o LoadOptions) (_ *loa
 
 // warmUp has the server make the share's rendition, by playing its last moment.
 func warmUp(ctx context.Context, api *client.Client, share Share) error {
-	if err := awaitAsset(ctx, api, share.Asset); err != nil {
-		return err
-	}
-	asset, err := api.Asset(ctx, share.Asset)
+	asset, err := awaitAsset(ctx, api, share.Asset)
 	if err != nil {
 		return err
 	}
@@ -238,7 +236,7 @@ func (l *load) measure(ctx context.Context, c *crowd, files []*fileLoad) error {
 		return err
 	}
 	if r.account(&idle, &before, &after); o.PLI > 0 { // the last requests get the time to a regular key frame
-		return pause(ctx, clip.GOP.Duration()+readRound)
+		return wait.For(ctx, clip.GOP.Duration()+readRound)
 	}
 	return nil
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"crypto/rand"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"image"
@@ -129,15 +128,9 @@ func (h *fileHandset) share(ctx context.Context, asset string, out io.Writer) (i
 
 func (h *fileHandset) compare(ctx context.Context, name, path string, workers int, duration time.Duration) ([]Rate, error) {
 	// Hashing is slower than any of the ways, so only a first transfer is checked so.
-	asset, err := h.api.Asset(ctx, name)
+	checked, err := newFileLoad(ctx, h, name)
 	if err != nil {
 		return nil, err
-	}
-	sum := sha256.New()
-	if _, err := h.share(ctx, name, sum); err != nil {
-		return nil, err
-	} else if fmt.Sprintf("%x", sum.Sum(nil)) != asset.SHA256 {
-		return nil, fmt.Errorf("asset %q arrived with another hash", name)
 	}
 	var rates []Rate
 	for _, way := range []struct {
@@ -155,7 +148,7 @@ func (h *fileHandset) compare(ctx context.Context, name, path string, workers in
 		if err != nil {
 			return nil, err
 		}
-		rate, err := measureRate(ctx, get, asset.Size, workers, duration)
+		rate, err := measureRate(ctx, get, checked.size, workers, duration)
 		if stop(); err != nil {
 			return nil, fmt.Errorf("%s: %w", way.name, err)
 		}
@@ -205,7 +198,7 @@ func (h *fileHandset) measureMemory(ctx context.Context, asset string, sessions 
 		}
 	}()
 	before, after, err := during(ctx, h.api, func() error {
-		return each(ctx, sessions, controlWorkers, func(i int) (err error) {
+		return eachShare(ctx, sessions, controlWorkers, func(i int) (err error) {
 			s, err := h.open(ctx, &client.Play{Asset: asset}, io.Discard)
 			if err == nil {
 				shares[i] = s

@@ -11,6 +11,7 @@ import (
 
 	"sharecast/codecs/clip"
 	"sharecast/internal/proc"
+	"sharecast/internal/wait"
 )
 
 // PrepareOptions describe a new asset, and the load beside which it is prepared.
@@ -87,7 +88,7 @@ func watchChildren(ctx context.Context, pid int, mib *float64) (stop func()) {
 	ctx, cancel := context.WithCancel(ctx)
 	var watching sync.WaitGroup
 	watching.Go(func() {
-		for pid != 0 && pause(ctx, 500*time.Millisecond) == nil {
+		for pid != 0 && wait.For(ctx, 500*time.Millisecond) == nil {
 			var total int64
 			for _, child := range proc.Children(pid) {
 				total += proc.Memory(child)

@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"time"
+
+	"sharecast/internal/wait"
 )
 
 // A Moment is one second of a load run.
@@ -27,7 +29,7 @@ func (m Moment) String() string {
 
 // chart adds a moment to the result each second, until ctx is done.
 func (c *crowd) chart(ctx context.Context, began usage) {
-	for last := began; pause(ctx, time.Second-time.Since(began.at)%time.Second) == nil; {
+	for last := began; wait.For(ctx, time.Second-time.Since(began.at)%time.Second) == nil; {
 		now, err := readUsage(ctx, c.api)
 		if err != nil {
 			continue // the shares will tell if the server has gone

@@ -6,6 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"sharecast/internal/wait"
 )
 
 // each calls do for 0 to n-1 from so many goroutines, and stops at an error.
@@ -18,7 +20,7 @@ func each(ctx context.Context, n, workers int, do func(i int) error) error {
 		all.Go(func() {
 			for i := int(next.Add(1)) - 1; i < n && ctx.Err() == nil; i = int(next.Add(1)) - 1 {
 				if err := do(i); err != nil {
-					fail(fmt.Errorf("share %d of %d: %w", i+1, n, err))
+					fail(err)
 				}
 			}
 		})
@@ -29,22 +31,23 @@ func each(ctx context.Context, n, workers int, do func(i int) error) error {
 
 const controlWorkers = 4
 
+// eachShare is [each] with an error that says how far it came.
+func eachShare(ctx context.Context, n, workers int, do func(i int) error) error {
+	return each(ctx, n, workers, func(i int) error {
+		if err := do(i); err != nil {
+			return fmt.Errorf("share %d of %d: %w", i+1, n, err)
+		}
+		return nil
+	})
+}
+
 // spread calls do for 0 to n-1 from so many goroutines, evenly over a time.
 func spread(ctx context.Context, n, workers int, over time.Duration, do func(i int) error) error {
 	began := time.Now()
-	return each(ctx, n, workers, func(i int) error {
-		if err := pause(ctx, time.Until(began.Add(over/time.Duration(n)*time.Duration(i)))); err != nil {
+	return eachShare(ctx, n, workers, func(i int) error {
+		if err := wait.For(ctx, time.Until(began.Add(over/time.Duration(n)*time.Duration(i)))); err != nil {
 			return err
 		}
 		return do(i)
 	})
-}
-
-func pause(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 }

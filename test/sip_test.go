@@ -14,6 +14,7 @@ import (
 	"sharecast/control/sipapi"
 	"sharecast/control/sipua"
 	"sharecast/internal/mediatest"
+	"sharecast/internal/rcsphone"
 	"sharecast/internal/rtptest"
 	"sharecast/internal/siptest"
 	"sharecast/mediaserver"
@@ -21,14 +22,6 @@ import (
 	"sharecast/msrp/msrptest"
 	"sharecast/test/internal/rig"
 )
-
-// sameSDP is a handset whose description never changes.
-type sameSDP string
-
-func (m sameSDP) Answer(string) (string, error) { return string(m), nil }
-func (m sameSDP) Offer() (string, error)        { return string(m), nil }
-func (sameSDP) Accept(string) error             { return nil }
-func (sameSDP) Info(string, []byte) bool        { return false }
 
 // phone starts an agent, whose calls wait for the test to answer them.
 func phone(t *testing.T, config sipua.Config) (*sipua.Agent, <-chan *sipua.Call) {
@@ -73,7 +66,7 @@ func TestDialledFileShares(t *testing.T) {
 		_, err = s.Answer(t.Context(), session.ID, h.SDP(""))
 		rig.Refused(t, err, 409, mediaserver.CodeWrongState)
 		h.Join(session, false)
-		if err := call.Answer(h.SDP("a=setup:passive"), sameSDP("")); err != nil {
+		if err := call.Answer(h.SDP("a=setup:passive"), rcsphone.FixedSDP("")); err != nil {
 			t.Fatal(err)
 		}
 		if got := <-h.Inbox; !bytes.Contains(got.Data, mediatest.Read(t, s.Dir+"/"+want.asset)) {
@@ -91,7 +84,7 @@ func TestAFileIsAnnouncedOnce(t *testing.T) {
 	s.AwaitReady("a.txt")
 	agent, _ := phone(t, sipua.Config{})
 	h := s.NewHandset(new(msrp.Server), msrp.Config{})
-	call, err := agent.Dial(t.Context(), sipua.Target{To: "sip:annc@" + s.SIP.Addr().String() + ";play=file:///a.txt;repeat=3"}, h.SDP(""), sameSDP(""))
+	call, err := agent.Dial(t.Context(), sipua.Target{To: "sip:annc@" + s.SIP.Addr().String() + ";play=file:///a.txt;repeat=3"}, h.SDP(""), rcsphone.FixedSDP(""))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -109,11 +102,11 @@ func TestSIPOverTLS(t *testing.T) {
 	peer, uri := rtptest.NewPeer(t, "127.0.0.1"), "sips:annc@"+s.SIP.TLSAddr().String()+";play=a.wav"
 	offer := rtptest.SDP(peer.Section("audio", "RTP/AVP 0"))
 	wary, _ := phone(t, sipua.Config{})
-	if _, err := wary.Dial(t.Context(), sipua.Target{To: uri}, offer, sameSDP(offer)); err == nil || !strings.Contains(err.Error(), "certificate") {
+	if _, err := wary.Dial(t.Context(), sipua.Target{To: uri}, offer, rcsphone.FixedSDP(offer)); err == nil || !strings.Contains(err.Error(), "certificate") {
 		t.Errorf("a caller that does not know the certificate got %v", err)
 	}
 	agent, _ := phone(t, sipua.Config{TLS: secured})
-	call, err := agent.Dial(t.Context(), sipua.Target{To: uri}, offer, sameSDP(offer))
+	call, err := agent.Dial(t.Context(), sipua.Target{To: uri}, offer, rcsphone.FixedSDP(offer))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -152,7 +145,7 @@ func TestAHandsetsOwnShareComesThroughTheHook(t *testing.T) {
 	agent, _ := phone(t, sipua.Config{})
 	h := s.NewHandset(new(msrp.Server), msrp.Config{})
 	offer := h.SDP(`a=sendonly|a=file-selector:name:"a.html" type:text/html size:5|a=file-transfer-id:1`)
-	call, err := agent.Dial(t.Context(), sipua.Target{To: "sip:shop@" + s.SIP.Addr().String()}, offer, sameSDP(""))
+	call, err := agent.Dial(t.Context(), sipua.Target{To: "sip:shop@" + s.SIP.Addr().String()}, offer, rcsphone.FixedSDP(""))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -90,7 +90,7 @@ func (s *Server) Addr() netip.AddrPort { return s.calls.Addr() }
 func (s *Server) Handler() http.Handler {
 	return office.New(office.Config{
 		Store: s.store, Media: s.config.Media, AssetPrefix: s.assetPrefix(), Log: s.config.Log,
-		Changed: s.reload, Health: func() office.Health { return office.Health{MediaServer: s.media.Up(), Calls: s.calls.Calls()} },
+		Changed: s.reload, Health: func() shares.Health { return shares.Health{MediaServer: s.media.Up(), Calls: s.calls.Calls()} },
 	})
 }
 
@@ -119,12 +119,4 @@ func SetUser(ctx context.Context, database, name, password string, admin bool) e
 		return err
 	}
 	return db.SaveUser(ctx, store.User{ID: u.ID, Name: name, Hash: hash, Admin: admin || u.Admin})
-}
-
-func sleep(ctx context.Context, d time.Duration) (whole bool) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
-	return ctx.Err() == nil
 }

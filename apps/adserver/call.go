@@ -11,6 +11,7 @@ import (
 	"sharecast/apps/internal/b2bua"
 	"sharecast/apps/internal/shares"
 	"sharecast/control/client"
+	"sharecast/internal/wait"
 )
 
 const (
@@ -77,13 +78,13 @@ func (v *viewer) during(ctx context.Context, moment campaign.Moment) {
 		return
 	case <-v.call.Answered():
 	}
-	for slot, wait := (campaign.Slot{Moment: moment}), v.config.FirstDelay; sleep(ctx, wait); {
+	for slot, gap := (campaign.Slot{Moment: moment}), v.config.FirstDelay; wait.For(ctx, gap) == nil; {
 		ad, ok := v.await(ctx, slot)
 		if !ok {
 			return
 		}
 		v.show(ctx, ad, moment)
-		slot.Prefer, wait = ad.Campaign.ID, ad.Campaign.Interval
+		slot.Prefer, gap = ad.Campaign.ID, ad.Campaign.Interval
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"sharecast/apps/adserver/internal/campaign"
 	"sharecast/apps/adserver/internal/store"
 	"sharecast/control/client"
+	"sharecast/internal/wait"
 )
 
 var everything = store.Query{Viewer: store.User{Admin: true}}
@@ -49,7 +50,7 @@ const restoreInterval = time.Minute
 // maintain retries a failed reload, and gives the media server the creatives that
 // it lacks: whenever it comes back, and once a minute.
 func (s *Server) maintain(ctx context.Context) {
-	for restored := (time.Time{}); sleep(ctx, time.Second); {
+	for restored := (time.Time{}); wait.For(ctx, time.Second) == nil; {
 		if s.stale.Load() {
 			_ = s.reload(ctx, true) // the back office has reported it
 		}

@@ -12,6 +12,7 @@ import (
 	"sharecast/apps/internal/shares"
 	"sharecast/control/client"
 	"sharecast/internal/rcs"
+	"sharecast/internal/wait"
 )
 
 // labelFormat is the campaign, the creative, and an image's seconds on the screen.
@@ -64,7 +65,7 @@ func (s *Server) tally(ctx context.Context) {
 		if err != nil && ctx.Err() == nil && s.media.Up() && err.Error() != last {
 			s.config.Log.Warn("the statistics are held up, and will catch up", "error", err)
 		}
-		if last = fmt.Sprint(err); !sleep(ctx, time.Second) {
+		if last = fmt.Sprint(err); wait.For(ctx, time.Second) != nil {
 			return
 		}
 	}
@@ -101,7 +102,7 @@ func (s *Server) count(ctx context.Context) error {
 	for e := range events {
 		quiet.Reset(quietStream)
 		if len(events) < maxBatch/2 {
-			sleep(streaming, commitInterval)
+			_ = wait.For(streaming, commitInterval)
 		}
 		b := store.Batch{From: cursor}
 		s.add(&b, &e)

@@ -2,8 +2,6 @@ package visualivr
 
 import (
 	"context"
-	"crypto/sha256"
-	"crypto/subtle"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -18,11 +16,13 @@ import (
 
 	"golang.org/x/net/html/charset"
 
+	"sharecast/apps/internal/shares"
 	"sharecast/apps/visualivr/internal/service"
 	"sharecast/apps/visualivr/internal/vxml"
 	"sharecast/control/client"
 	"sharecast/internal/rcs"
 	"sharecast/internal/textfile"
+	"sharecast/internal/web"
 )
 
 const (
@@ -33,12 +33,7 @@ const (
 // Handler returns the API for services and agents.
 func (s *Server) Handler() http.Handler {
 	mux := http.NewServeMux()
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		writeJSON(w, http.StatusOK, struct {
-			MediaServer bool `json:"media_server"`
-			Calls       int  `json:"calls"`
-		}{s.media.Up(), s.calls.Calls()})
-	})
+	mux.Handle("GET /healthz", shares.ServeHealth(func() shares.Health { return shares.Health{MediaServer: s.media.Up(), Calls: s.calls.Calls()} }))
 	for pattern, handle := range map[string]func(http.ResponseWriter, *http.Request) error{
 		"GET /v1/services": s.listServices, "PUT /v1/services/{name}": s.putService, "DELETE /v1/services/{name}": s.deleteService,
 		"GET /v1/calls": s.listCalls, "POST /v1/calls/{call}/push": s.push,
@@ -91,9 +86,7 @@ func problemOf(err error) *client.Problem {
 }
 
 func (s *Server) authorize(w http.ResponseWriter, r *http.Request) error {
-	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	given, wanted := sha256.Sum256([]byte(strings.TrimSpace(token))), sha256.Sum256([]byte(s.config.Token))
-	if s.config.Token != "" && strings.EqualFold(scheme, "Bearer") && subtle.ConstantTimeCompare(given[:], wanted[:]) == 1 {
+	if web.IsToken(web.Bearer(r), s.config.Token) {
 		return nil
 	}
 	w.Header().Set("WWW-Authenticate", "Bearer")

@@ -8,15 +8,12 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"os"
-	"os/signal"
-	"syscall"
 	"time"
-
-	"golang.org/x/net/netutil"
 
 	"sharecast/control/httpapi"
 	"sharecast/control/notify"
+	"sharecast/internal/cli"
+	"sharecast/internal/web"
 	"sharecast/mediaserver"
 )
 
@@ -62,9 +59,7 @@ func (c *serveCommand) Run(ctx context.Context) error {
 	}
 
 	log.Info("draining; a second signal stops at once", "sessions", n.server.Status().Sessions, "timeout", c.DrainTimeout)
-	impatient, stop := signal.NotifyContext(context.WithoutCancel(ctx), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	draining, cancel := context.WithTimeout(impatient, c.DrainTimeout)
+	draining, cancel := cli.Draining(ctx, c.DrainTimeout)
 	defer cancel()
 	n.server.Shutdown(draining)
 	return nil
@@ -122,7 +117,7 @@ func (n *node) close(ctx context.Context) {
 	}
 }
 
-// maxConnections leaves room beside a full set of subscribers. More wait to be accepted.
+// maxConnections leaves room beside a full set of subscribers.
 const maxConnections = 2048
 
 func (s *settings) listen(ctx context.Context, secured *tls.Config) (_ net.Listener, url string, err error) {
@@ -134,13 +129,8 @@ func (s *settings) listen(ctx context.Context, secured *tls.Config) (_ net.Liste
 		return nil, "", fmt.Errorf("--http %s is not loopback, so anyone could command the server; set --token", s.HTTP)
 	case s.HTTPS && len(secured.Certificates) == 0:
 		return nil, "", errors.New("--https needs a certificate; set --tls-cert and --tls-key")
+	case !s.HTTPS:
+		secured = nil
 	}
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address.String())
-	if err != nil {
-		return nil, "", fmt.Errorf("%w; choose another address with --http", err)
-	}
-	if listener = netutil.LimitListener(listener, maxConnections); s.HTTPS {
-		return tls.NewListener(listener, secured), "https://" + listener.Addr().String(), nil
-	}
-	return listener, "http://" + listener.Addr().String(), nil
+	return web.Listen(ctx, address.String(), maxConnections, secured)
 }

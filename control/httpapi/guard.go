@@ -2,8 +2,7 @@ package httpapi
 
 import (
 	"bytes"
-	"crypto/sha256"
-	"crypto/subtle"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -14,6 +13,7 @@ import (
 	"time"
 
 	"sharecast/internal/textfile"
+	"sharecast/internal/web"
 	"sharecast/mediaserver"
 )
 
@@ -27,16 +27,9 @@ const (
 
 // guard puts the checks that every route shares in front of mux.
 func guard(token string, mux *http.ServeMux) http.Handler {
-	// Comparing hashes hides the token's length too.
-	wanted := sha256.Sum256([]byte(token))
 	authorized := func(r *http.Request) bool {
-		scheme, credentials, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		_, password, basic := r.BasicAuth() // which a browser asks for, and then sends with all of the console's requests
-		if basic {
-			credentials = password
-		}
-		given := sha256.Sum256([]byte(strings.TrimSpace(credentials)))
-		return subtle.ConstantTimeCompare(given[:], wanted[:]) == 1 && (basic || strings.EqualFold(scheme, "Bearer"))
+		_, password, _ := r.BasicAuth() // which a browser asks for, and then sends with all of the console's requests
+		return web.IsToken(cmp.Or(password, web.Bearer(r)), token)
 	}
 	origins := http.NewCrossOriginProtection()
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

@@ -14,12 +14,12 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"net/http"
-	"net/url"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"sharecast/control/internal/wire"
+	"sharecast/internal/web"
 	"sharecast/mediaserver"
 )
 
@@ -57,7 +57,7 @@ type Webhook struct {
 
 // Check reports whether c can be used.
 func (c *WebhookConfig) Check() error {
-	if u, err := url.Parse(c.URL); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" || c.Secret == "" {
+	if !web.IsURL(c.URL) || c.Secret == "" {
 		return errors.New("--webhook must be a URL such as http://127.0.0.1:9000/events, and needs a --webhook-secret to sign with")
 	}
 	return nil

@@ -9,7 +9,6 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
-	"net/url"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -19,6 +18,7 @@ import (
 	"sharecast/control/internal/wire"
 	"sharecast/control/sipua"
 	"sharecast/internal/textfile"
+	"sharecast/internal/web"
 	"sharecast/mediaserver"
 )
 
@@ -37,7 +37,7 @@ type hook struct {
 }
 
 func newHook(c *Config) (*hook, error) {
-	if u, err := url.Parse(c.Hook); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
+	if !web.IsURL(c.Hook) {
 		return nil, errors.New("--sip-hook must be a URL such as http://127.0.0.1:9000/call")
 	}
 	h := &hook{url: c.Hook, log: c.Log, client: &http.Client{

@@ -9,6 +9,7 @@ import (
 	"os/signal"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/alecthomas/kong"
 )
@@ -29,6 +30,13 @@ func Run(parser *kong.Kong, explain func(error) error) {
 		err = explain(err)
 	}
 	parser.FatalIfErrorf(err)
+}
+
+// Draining returns what limits the wind-down after ctx has ended: a time-out, or a second signal.
+func Draining(ctx context.Context, timeout time.Duration) (context.Context, context.CancelFunc) {
+	impatient, stop := signal.NotifyContext(context.WithoutCancel(ctx), os.Interrupt, syscall.SIGTERM)
+	draining, cancel := context.WithTimeout(impatient, timeout)
+	return draining, func() { cancel(); stop() }
 }
 
 // A Network is a prefix, or a single address.

@@ -78,13 +78,20 @@ func (p *Phone) takeShare(call *sipua.Call, service, from string) {
 
 const head = "v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\n"
 
-// fixed is the media of a share, which never changes.
-type fixed string
+// FixedSDP is a [sipua.Media] whose description never changes.
+type FixedSDP string
 
-func (m fixed) Answer(string) (string, error) { return string(m), nil }
-func (m fixed) Offer() (string, error)        { return string(m), nil }
-func (fixed) Accept(string) error             { return nil }
-func (fixed) Info(string, []byte) bool        { return false }
+// Answer implements [sipua.Media].
+func (m FixedSDP) Answer(string) (string, error) { return string(m), nil }
+
+// Offer implements [sipua.Media].
+func (m FixedSDP) Offer() (string, error) { return string(m), nil }
+
+// Accept implements [sipua.Media].
+func (FixedSDP) Accept(string) error { return nil }
+
+// Info implements [sipua.Media].
+func (FixedSDP) Info(string, []byte) bool { return false }
 
 func video(port int, payloadType, direction string) string {
 	return fmt.Sprintf("%sm=video %d RTP/AVP %s\r\na=rtpmap:%[3]s H264/90000\r\na=fmtp:%[3]s profile-level-id=42900b;packetization-mode=1\r\n"+
@@ -104,7 +111,7 @@ func (s *Share) watch() error {
 	}
 	defer conn.Close()
 	answer := video(conn.LocalAddr().(*net.UDPAddr).Port, offered[1], "recvonly")
-	if s.call.Answer(answer, fixed(answer)) != nil {
+	if s.call.Answer(answer, FixedSDP(answer)) != nil {
 		return nil // the other side has ended it
 	}
 	defer context.AfterFunc(s.call.Context(), func() { _ = conn.SetReadDeadline(time.Now().Add(50 * time.Millisecond)) })()
@@ -133,7 +140,8 @@ func messaging(session *msrp.Session, more string) string {
 	return fmt.Sprintf("%sm=message 9 TCP/MSRP *\r\na=accept-types:image/* text/html\r\na=path:%s\r\na=setup:active\r\n%s", head, session.URI(), more)
 }
 
-func connect(ctx context.Context, session *msrp.Session, sdp string) error {
+// Connect connects a session to the path in a peer's SDP.
+func Connect(ctx context.Context, session *msrp.Session, sdp string) error {
 	path, err := msrp.ParsePath(strings.TrimPrefix(pathLine.FindString(sdp), "a=path:"))
 	if err != nil {
 		return err
@@ -159,8 +167,8 @@ func (s *Share) read(endpoint *msrp.Server) (err error) {
 		more = "a=recvonly\r\n" + strings.Join(fileLines.FindAllString(offer, 2), "")
 	}
 	answer := messaging(s.session, more)
-	if s.call.Answer(answer, fixed(answer)) == nil {
-		if err := connect(s.call.Context(), s.session, offer); err != nil && s.call.Err() == nil {
+	if s.call.Answer(answer, FixedSDP(answer)) == nil {
+		if err := Connect(s.call.Context(), s.session, offer); err != nil && s.call.Err() == nil {
 			return err
 		}
 	}
@@ -184,12 +192,12 @@ func (p *Phone) ReplyAnew(ctx context.Context, to, xml string) error {
 	}
 	defer session.Close()
 	offer := messaging(session, "a=sendonly\r\n")
-	call, err := p.network.agent.Dial(ctx, p.target(to, tags.Invite(client.ServiceHTMLShare)), offer, fixed(offer))
+	call, err := p.network.agent.Dial(ctx, p.target(to, tags.Invite(client.ServiceHTMLShare)), offer, FixedSDP(offer))
 	if err != nil {
 		return err
 	}
 	defer call.Hangup()
-	if err := connect(ctx, session, call.Response.SDP); err != nil {
+	if err := Connect(ctx, session, call.Response.SDP); err != nil {
 		return err
 	}
 	return send(ctx, session, xml)
@@ -198,5 +206,5 @@ func (p *Phone) ReplyAnew(ctx context.Context, to, xml string) error {
 // ShareVideo starts a share of the phone's own, which sends no pictures.
 func (p *Phone) ShareVideo(ctx context.Context, to string) (*sipua.Call, error) {
 	offer := video(9, "96", "sendonly")
-	return p.network.agent.Dial(ctx, p.target(to, tags.Invite(client.ServiceVideoShare)), offer, fixed(offer))
+	return p.network.agent.Dial(ctx, p.target(to, tags.Invite(client.ServiceVideoShare)), offer, FixedSDP(offer))
 }

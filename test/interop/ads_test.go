@@ -20,6 +20,7 @@ import (
 	"sharecast/internal/mediatest"
 	"sharecast/internal/officeclient"
 	"sharecast/internal/rcsphone"
+	"sharecast/internal/siptest"
 )
 
 const (
@@ -202,6 +203,23 @@ func TestTheCallAlwaysWins(t *testing.T) {
 		call.hangUp()
 		next(t, "the caller's ad to end", callers.Done)
 		next(t, "the callee's ad to end", callees.Done)
+	})
+	run("a share of their own, to a handset that is slow to end its ad", nil, func(t *testing.T, n *adNet) {
+		n.campaign("ad.png", endless, "caller")
+		slow := siptest.NewSlowPeer(t, false, "")
+		n.register("+15550102", slow.Addr())
+		n.caller = n.phones.Add("+15550102", imageShare) // which places the call, while its shares go to the slow peer
+		call := n.dial(n.caller, n.callee).answer()
+		next(t, "the ad", slow.Invited)
+		began := time.Now()
+		go func() { _, _ = n.callee.ShareVideo(t.Context(), n.caller.URI) }() // it only rings
+		confirm := next(t, "the ad's CANCEL", slow.Endings)
+		if time.Sleep(300 * time.Millisecond); len(slow.Invited) > 0 && time.Since(began) < time.Second {
+			t.Error("their own share came while the handset still had the ad")
+		}
+		confirm()
+		next(t, "their own share", slow.Invited)
+		call.hangUp()
 	})
 	run("a declined ad", nil, func(_ *testing.T, n *adNet) {
 		n.campaign("ad.png", endless, "before", "ringing", "caller", "callee")

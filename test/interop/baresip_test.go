@@ -38,7 +38,7 @@ snd_path .
 func TestBaresip(t *testing.T) {
 	for _, role := range []string{"calls", "answers"} {
 		t.Run(role, func(t *testing.T) {
-			s, dir, addr := sipServer(t, nil, nil), t.TempDir(), freeTCPAddr(t)
+			s, dir, addr := sipServer(t, nil, nil), t.TempDir(), freeAddr(t).String()
 			source := s.AddCounter("long.mkv", "3")
 			s.AwaitReady("long.mkv")
 			mediatest.Write(t, dir+"/config", fmt.Appendf(nil, baresipConfig, addr))

@@ -34,14 +34,14 @@ type core struct {
 
 const domain = "ims.test"
 
-var sipPorts atomic.Uint32
+var portsTaken atomic.Uint32
 
-// sipAddr returns one that is free for both UDP and TCP. It lies below the ports that
+// freeAddr returns one that is free for both UDP and TCP. It lies below the ports that
 // the kernel and the media server hand out, so nothing takes it before its peer starts.
-func sipAddr(t *testing.T) netip.AddrPort {
+func freeAddr(t *testing.T) netip.AddrPort {
 	t.Helper()
 	for range 1000 {
-		addr := netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), uint16(2000+(uint32(os.Getpid())*97+sipPorts.Add(1))%3000))
+		addr := netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), uint16(2000+(uint32(os.Getpid())*97+portsTaken.Add(1))%3000))
 		if tcp, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(addr)); err == nil && tcp.Close() == nil {
 			if udp, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(addr)); err == nil && udp.Close() == nil {
 				return addr
@@ -54,7 +54,7 @@ func sipAddr(t *testing.T) netip.AddrPort {
 
 func newCore(t *testing.T, binary string) *core {
 	t.Helper()
-	c := &core{t: t, scscf: sipAddr(t), as: sipAddr(t), log: new(program)}
+	c := &core{t: t, scscf: freeAddr(t), as: freeAddr(t), log: new(program)}
 	assets := t.TempDir()
 	mediatest.Write(t, assets+"/a.txt", []byte("a"))
 	c.media = startNode(t, binary, assets, "--msrp 127.0.0.1:0")

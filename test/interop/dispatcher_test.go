@@ -53,7 +53,7 @@ func (n node) sessions() int {
 func TestKamailioDispatches(t *testing.T) {
 	binary, assets := buildServer(t)
 	a, b, small := startNode(t, binary, assets, ""), startNode(t, binary, assets, ""), startNode(t, binary, assets, "--max-sessions 1")
-	list, proxy := filepath.Join(t.TempDir(), "dispatcher.list"), freeTCPAddr(t)
+	list, proxy := filepath.Join(t.TempDir(), "dispatcher.list"), freeAddr(t).String()
 	mediatest.Write(t, list, fmt.Appendf(nil, "1 sip:%s\n1 sip:%s\n1 sip:%s\n", a.sip, b.sip, small.sip))
 	kamailio(t, "../../deploy/kamailio-dispatcher.cfg", proxy, "LISTEN="+proxy, `NODES="`+list+`"`)
 

@@ -14,7 +14,7 @@ import (
 
 func TestHAProxyRoutesByNode(t *testing.T) {
 	binary, assets := buildServer(t)
-	a, b, front := startNode(t, binary, assets, "--node a --drain-timeout 1m"), startNode(t, binary, assets, "--node b --max-sessions 6"), freeTCPAddr(t)
+	a, b, front := startNode(t, binary, assets, "--node a --drain-timeout 1m"), startNode(t, binary, assets, "--node b --max-sessions 6"), freeAddr(t).String()
 	start(t, "/usr/sbin/haproxy -c -f ../../deploy/haproxy.cfg").wait()
 	start(t, "/usr/sbin/haproxy -db -f ../../deploy/haproxy.cfg", "LISTEN="+front, "NODE_A="+a.api.URL[len("http://"):], "NODE_B="+b.api.URL[len("http://"):])
 	api, ctx := &client.Client{URL: front}, t.Context()

@@ -27,16 +27,6 @@ import (
 	"sharecast/test/internal/rig"
 )
 
-func freeTCPAddr(t *testing.T) string {
-	t.Helper()
-	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer listener.Close()
-	return listener.Addr().String()
-}
-
 // kamailio runs a configuration until the test ends, and waits for its TCP port.
 func kamailio(t *testing.T, config, addr string, defines ...string) *program {
 	t.Helper()
@@ -79,7 +69,7 @@ func noise(size int) []byte {
 func TestFilesCrossKamailiosRelay(t *testing.T) {
 	for _, scheme := range []string{"msrp", "msrps"} {
 		t.Run(scheme, func(t *testing.T) {
-			addr, secure := freeTCPAddr(t), scheme == "msrps"
+			addr, secure := freeAddr(t).String(), scheme == "msrps"
 			relayTLS, _ := msrptest.TLS(t)
 			defines := []string{"LISTEN=tcp:" + addr, `RELAY_URI="` + scheme + "://" + addr + `"`}
 			if secure {

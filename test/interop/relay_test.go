@@ -21,7 +21,7 @@ func routed(step string) string {
 // sippCallee registers a scenario that takes so many calls, and returns its URI.
 func (c *core) sippCallee(number string, calls int, steps ...string) (*program, string) {
 	c.t.Helper()
-	at := sipAddr(c.t)
+	at := freeAddr(c.t)
 	p := sipp(c.t, at.Port(), fmt.Sprint("-m ", calls), routed(strings.Join(steps, "")))
 	mediatest.Eventually(c.t, "SIPp", func() bool { bound, _ := udpQueue(c.t, at.Port()); return bound })
 	c.register(number, at)
@@ -30,7 +30,7 @@ func (c *core) sippCallee(number string, calls int, steps ...string) (*program, 
 
 func (c *core) sippCaller(calls int, steps ...string) *program {
 	c.t.Helper()
-	return sipp(c.t, sipAddr(c.t).Port(), fmt.Sprintf("-m %d -r 25 %v", calls, c.scscf), steps...)
+	return sipp(c.t, freeAddr(c.t).Port(), fmt.Sprintf("-m %d -r 25 %v", calls, c.scscf), steps...)
 }
 
 func voiceSDP(port int, more string) string {
@@ -91,7 +91,7 @@ func TestSIPpPassesThroughTheAdServer(t *testing.T) {
 		dir, ear := t.TempDir(), rtptest.NewPeer(t, "127.0.0.1")
 		called, uri := n.sippCallee("+15550110", 1, invited(), respond("200 OK", "a", "", voiceSDP(int(ear.Addr.Port()), "m=video 0 RTP/AVP 34")), expect("ACK"), hungUpOn)
 		config := strings.Replace(baresipConfig, "audio_source aubridge,microphone", "module ausine.so\naudio_source ausine,440\nausrc_srate 48000\nausrc_channels 2", 1)
-		mediatest.Write(t, dir+"/config", fmt.Appendf(nil, config, freeTCPAddr(t)))
+		mediatest.Write(t, dir+"/config", fmt.Appendf(nil, config, freeAddr(t).String()))
 		mediatest.Write(t, dir+"/accounts", fmt.Appendf(nil, "<%s>;regint=0;outbound=\"sip:%v\"\n", n.caller.URI, n.scscf))
 		phone := startArgs(t, append(strings.Fields("env -C "+dir+" baresip -4 -f . -t 60 -s -e"), "/dial "+uri))
 		mediatest.Eventually(t, "its sound", func() bool { return len(ear.Packets()) > 10 })
@@ -101,13 +101,13 @@ func TestSIPpPassesThroughTheAdServer(t *testing.T) {
 		called.wait()
 	})
 	run("an emergency URN", nil, func(t *testing.T, n *adNet) {
-		at := sipAddr(t)
+		at := freeAddr(t)
 		called := sipp(t, at.Port(), "", routed(invited("INVITE urn:service:sos.police SIP")+respond("486 Busy Here", "a", "", "")+expect("ACK")))
 		mediatest.Eventually(t, "SIPp", func() bool { bound, _ := udpQueue(t, at.Port()); return bound })
 		n.campaign("ad.png", 1, "before")
 		n.ask(n.caller, n.callee)
 		const sos = "urn:service:sos.police"
-		sipp(t, sipAddr(t).Port(), n.as.String(), initial("INVITE", sos, 1, fmt.Sprintf("Route: <sip:%v;lr>, <sip:%v;lr>", n.as, at), voiceSDP(4000, "")), expect("486"), initial("ACK", sos, 1, "", "")).wait()
+		sipp(t, freeAddr(t).Port(), n.as.String(), initial("INVITE", sos, 1, fmt.Sprintf("Route: <sip:%v;lr>, <sip:%v;lr>", n.as, at), voiceSDP(4000, "")), expect("486"), initial("ACK", sos, 1, "", "")).wait()
 		called.wait()
 	})
 }

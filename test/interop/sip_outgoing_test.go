@@ -4,7 +4,6 @@ package interop
 
 import (
 	"fmt"
-	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -125,7 +124,7 @@ func TestSIPpTellsItsCapabilities(t *testing.T) {
 }
 
 func TestSIPpGetsALongINVITEByTCPAndSendsINFO(t *testing.T) {
-	s, addr, peer := sipServer(t, nil, nil), netip.MustParseAddrPort(freeTCPAddr(t)), rtptest.NewPeer(t, "127.0.0.1")
+	s, addr, peer := sipServer(t, nil, nil), freeAddr(t), rtptest.NewPeer(t, "127.0.0.1")
 	p := sipp(t, addr.Port(), "-t t1", invited("Via: SIP/2.0/TCP"), respond("200 OK", "a", "", describe(peer, "video", qcif)), expect("ACK"),
 		back("INFO", 1, "Content-Type: application/dtmf", "7"), ok, back("BYE", 2, "", ""), ok)
 	mediatest.Eventually(t, "SIPp", func() bool {

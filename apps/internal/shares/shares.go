@@ -14,6 +14,7 @@ import (
 
 	"sharecast/apps/internal/b2bua"
 	"sharecast/control/client"
+	"sharecast/internal/wait"
 )
 
 const (
@@ -51,19 +52,12 @@ func (s *Server) Up() bool {
 
 // Run follows the server's events until ctx is done.
 func (s *Server) Run(ctx context.Context) {
-	for complained := false; ctx.Err() == nil; sleep(ctx, checkInterval) {
+	for complained := false; ctx.Err() == nil; _ = wait.For(ctx, checkInterval) {
 		followed, err := s.follow(ctx)
 		if ctx.Err() == nil && (followed || !complained) {
 			s.Log.Warn("the media server is not available; calls go on without shares", "url", s.API.URL, "error", err)
 		}
 		complained = true
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
 	}
 }
 
@@ -95,7 +89,7 @@ func (s *Server) follow(ctx context.Context) (followed bool, err error) {
 
 // check returns when the server has stopped answering.
 func (s *Server) check(ctx context.Context) (err error) {
-	for failures := 0; failures < checksToDeath && ctx.Err() == nil; sleep(ctx, checkInterval) {
+	for failures := 0; failures < checksToDeath && ctx.Err() == nil; _ = wait.For(ctx, checkInterval) {
 		brief, cancel := context.WithTimeout(ctx, Patience)
 		var status client.Status
 		status, err = s.API.Status(brief)

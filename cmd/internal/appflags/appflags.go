@@ -11,17 +11,14 @@ import (
 	"net/http"
 	"net/netip"
 	"os"
-	"os/signal"
 	"strings"
-	"syscall"
 	"time"
-
-	"golang.org/x/net/netutil"
 
 	"sharecast/apps"
 	"sharecast/control/client"
 	"sharecast/internal/cli"
 	"sharecast/internal/rcs"
+	"sharecast/internal/web"
 )
 
 // Flags need the variables http and sip, for their defaults.
@@ -70,20 +67,14 @@ func (f *Flags) config() (apps.Config, error) {
 const maxConnections = 1024
 
 func (f *Flags) listen(ctx context.Context) (_ net.Listener, url string, err error) {
-	var certificate tls.Certificate
-	if f.TLSCert != "" {
-		if certificate, err = tls.LoadX509KeyPair(f.TLSCert, f.TLSKey); err != nil {
-			return nil, "", fmt.Errorf("--tls-cert and --tls-key: %w", err)
-		}
+	if f.TLSCert == "" {
+		return web.Listen(ctx, f.HTTP, maxConnections, nil)
 	}
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", f.HTTP)
+	certificate, err := tls.LoadX509KeyPair(f.TLSCert, f.TLSKey)
 	if err != nil {
-		return nil, "", fmt.Errorf("%w; choose another address with --http", err)
+		return nil, "", fmt.Errorf("--tls-cert and --tls-key: %w", err)
 	}
-	if listener = netutil.LimitListener(listener, maxConnections); f.TLSCert != "" {
-		return tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{certificate}}), "https://" + listener.Addr().String(), nil
-	}
-	return listener, "http://" + listener.Addr().String(), nil
+	return web.Listen(ctx, f.HTTP, maxConnections, &tls.Config{Certificates: []tls.Certificate{certificate}})
 }
 
 // Serve runs what start returns until ctx is done, and then drains it.
@@ -101,22 +92,20 @@ func Serve[S Server](ctx context.Context, f *Flags, start func(apps.Config) (S, 
 	if err != nil {
 		return err
 	}
-	web := &http.Server{
+	site := &http.Server{
 		Handler: server.Handler(), ErrorLog: slog.NewLogLogger(config.Log.Handler(), slog.LevelWarn),
 		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 5 * time.Minute, WriteTimeout: 10 * time.Minute, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 64 << 10,
 	}
 	failed := make(chan error, 1)
-	go func() { failed <- web.Serve(listener) }()
+	go func() { failed <- site.Serve(listener) }()
 	config.Log.Info("serving", "http", url, "sip", server.Addr())
 	select {
 	case err = <-failed:
 	case <-ctx.Done():
 	}
 	config.Log.Info("draining; a second signal stops at once", "timeout", f.DrainTimeout)
-	_ = web.Close()
-	impatient, stop := signal.NotifyContext(context.WithoutCancel(ctx), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	draining, cancel := context.WithTimeout(impatient, f.DrainTimeout)
+	_ = site.Close()
+	draining, cancel := cli.Draining(ctx, f.DrainTimeout)
 	defer cancel()
 	server.Shutdown(draining)
 	return err

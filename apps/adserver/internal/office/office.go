@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"context"
 	"embed"
-	"encoding/json"
 	"errors"
 	"html/template"
 	"log/slog"
@@ -15,6 +14,7 @@ import (
 	"time"
 
 	"sharecast/apps/adserver/internal/store"
+	"sharecast/apps/internal/shares"
 	"sharecast/control/client"
 	"sharecast/internal/look"
 )
@@ -26,14 +26,8 @@ type Config struct {
 	AssetPrefix string // of the creatives' names at the media server
 	// Changed is called after a change to campaigns, or with numbers to the lists.
 	Changed func(ctx context.Context, numbers bool) error
-	Health  func() Health
+	Health  func() shares.Health
 	Log     *slog.Logger
-}
-
-// Health is how the server is doing.
-type Health struct {
-	MediaServer bool `json:"media_server"`
-	Calls       int  `json:"calls"`
 }
 
 type office struct {
@@ -54,10 +48,7 @@ func New(config Config) http.Handler {
 	o, mux := &office{Config: config, uploads: make(chan struct{}, maxUploads)}, http.NewServeMux()
 	look.Register(mux, "/static/")
 	mux.HandleFunc("GET /static/office.css", func(w http.ResponseWriter, r *http.Request) { http.ServeFileFS(w, r, files, "pages/office.css") })
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "application/json")
-		_ = json.NewEncoder(w).Encode(o.Health()) // a client that has left needs no more
-	})
+	mux.Handle("GET /healthz", shares.ServeHealth(o.Health))
 	mux.Handle("GET /{$}", http.RedirectHandler("/campaigns", http.StatusSeeOther))
 	for need, routes := range map[role]map[string]func(*visit) error{
 		anyone: {"GET /login": (*visit).loginPage, "POST /login": (*visit).logIn, "/": func(*visit) error { return store.ErrNotFound }},
@@ -139,7 +130,7 @@ func (v *visit) refused(err error) bool {
 type view[T any] struct {
 	Title, Page, Complaint, CSRF, Today string
 	User                                store.User
-	Health                              Health
+	Health                              shares.Health
 	Data                                T
 }
 
