@@ -7,6 +7,7 @@ import (
 
 	"sharecast/codecs/clip"
 	"sharecast/players/internal/prefetch"
+	"sharecast/players/internal/socket"
 )
 
 // urgentSlot holds the players that are due already.
@@ -71,6 +72,8 @@ func (l *lane) schedule(p *Player, at, now clip.Ticks) {
 
 func (l *lane) run() {
 	out := new(outbox)
+	out.Queue, _ = socket.NewQueue() // without one, each frame is a system call
+	defer out.Queue.Close()
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	var due []*Player
@@ -87,6 +90,7 @@ func (l *lane) run() {
 			}
 			p.run(out)
 		}
+		out.Queue.Flush()
 		now := l.pacer.now()
 		if len(due) > 0 && dueAt > 0 && began >= dueAt {
 			l.countLateness((now - dueAt).Duration())

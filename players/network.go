@@ -127,7 +127,7 @@ type transport interface {
 	connect(Route, *inbox) error
 	// accept judges and decrypts a datagram. moved says that it redirected the stream.
 	accept(d datagram, now clip.Ticks) (kind verdict, data []byte, moved bool)
-	sendRTP(out *outbox, now clip.Ticks) (sent int, err error)
+	sendRTP(out *outbox, now clip.Ticks) (lost int, err error)
 	sendRTCP(packet []byte, out *outbox)
 	remote() netip.AddrPort
 	// hot is the memory that sendRTP reads.

@@ -55,7 +55,7 @@ func (w *wire) sendRTP(out *outbox, now clip.Ticks) (int, error) {
 		}
 		w.packets = append(w.packets, sent)
 	}
-	return len(out.Packets()), nil
+	return 0, nil
 }
 
 func (w *wire) sendRTCP(packet []byte, _ *outbox) {

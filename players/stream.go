@@ -120,10 +120,10 @@ func (s *sender) flush(now clip.Ticks, out *outbox) (packets, payload int) {
 	for i := range out.Packets() {
 		bytes += out.Packets()[i].Len()
 	}
-	sent, err := s.transport.sendRTP(out, now)
+	lost, err := s.transport.sendRTP(out, now)
 	out.Reset()
 	if err != nil {
-		s.stats.SendErrors += int64(packets - sent)
+		s.stats.SendErrors += int64(lost)
 		s.presence.refuse(err, now)
 	}
 	s.stats.Packets += int64(packets)

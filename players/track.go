@@ -58,14 +58,14 @@ func (*track) accept(d datagram, _ clip.Ticks) (kind verdict, data []byte, moved
 	return control, d.data, false
 }
 
-func (t *track) sendRTP(out *outbox, _ clip.Ticks) (sent int, err error) {
-	for writer := t.writer.Load(); writer != nil && sent < len(out.Packets()); sent++ {
-		p := &out.Packets()[sent]
-		if _, err := (*writer).Write(append(append(out.sealed[0][:0], p.Head()...), p.Body...)); err != nil {
-			return sent, err
+func (t *track) sendRTP(out *outbox, _ clip.Ticks) (lost int, err error) {
+	packets := out.Packets()
+	for writer := t.writer.Load(); writer != nil && len(packets) > 0; packets = packets[1:] {
+		if _, err := (*writer).Write(append(append(out.sealed[0][:0], packets[0].Head()...), packets[0].Body...)); err != nil {
+			return len(packets), err
 		}
 	}
-	return sent, nil
+	return len(packets), nil
 }
 
 func (t *track) sendRTCP(packet []byte, _ *outbox) {

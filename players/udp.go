@@ -104,13 +104,13 @@ func (u *udp) accept(d datagram, now clip.Ticks) (kind verdict, data []byte, mov
 	return kind, data, moved
 }
 
-func (u *udp) sendRTP(out *outbox, now clip.Ticks) (int, error) {
+func (u *udp) sendRTP(out *outbox, now clip.Ticks) (lost int, _ error) {
 	if now >= u.reviewAt {
 		u.review(now)
 	}
 	if u.cipher != nil {
 		if err := u.cipher.sealRTP(out); err != nil {
-			return 0, err
+			return len(out.Packets()), err
 		}
 	}
 	return u.rtp.Send(u.latch.rtp, &out.Batch)
@@ -153,6 +153,7 @@ func (u *udp) sendRTCP(packet []byte, out *outbox) {
 		packet = u.cipher.sealRTCP(packet, out)
 	}
 	if to.IsValid() && packet != nil {
+		u.rtp.Settle() // a BYE must not overtake the last frame
 		out.Add(0, packet)
 		_, _ = from.Send(to, &out.Batch) // a lost report is replaced by the next
 		out.Reset()

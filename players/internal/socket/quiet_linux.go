@@ -29,6 +29,7 @@ func (s *Socket) Rouse() error {
 	if !s.quiet {
 		return nil
 	}
+	s.Settle()
 	if errno := s.connect(new(sockaddr), unix.SizeofSockaddrInet6); errno != 0 { // AF_UNSPEC disconnects
 		return errno
 	}

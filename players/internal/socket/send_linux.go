@@ -1,6 +1,7 @@
 package socket
 
 import (
+	"cmp"
 	"net/netip"
 	"unsafe"
 
@@ -14,7 +15,7 @@ type scratch struct {
 	messages [MaxBatch]message
 	controls [MaxBatch]segmentControl
 	counts   [MaxBatch]int // packets in each message
-	flat     [maxFlat]byte
+	flat     [MaxBatch * maxDatagram]byte
 }
 
 // A message is a struct mmsghdr.
@@ -29,12 +30,30 @@ type segmentControl struct {
 	size uint16
 }
 
-// Send transmits b, and returns how many of its packets left. It never blocks:
-// what does not fit the socket's buffer is lost, as it would be on the wire.
-func (s *Socket) Send(to netip.AddrPort, b *Batch) (sent int, err error) {
-	if s.quiet && !s.noGSO && s.sendFlat(b) {
-		return b.count, nil
+// Send transmits b, or puts it in b.Queue. It never blocks: what does not fit the
+// socket's buffer is lost, as it would be on the wire. It returns the number of
+// packets lost, which includes those that a queue has lost since the last call.
+func (s *Socket) Send(to netip.AddrPort, b *Batch) (lost int, err error) {
+	flat := s.quiet && s.cuts(b.Packets())
+	if s.queue != b.Queue {
+		s.Settle()
 	}
+	if flat && b.Queue != nil && !s.failing && s.lost.Load() == 0 {
+		b.Queue.add(s, b.Packets())
+		return 0, nil
+	}
+	s.Settle()
+	sent := b.count
+	if !flat || s.run(b.Packets()) < b.count || s.write(flatten(b.scratch.flat[:0], b.Packets())) != 0 {
+		sent, err = s.sendMessages(to, b)
+	}
+	if s.failing = err != nil; s.lost.Load() > 0 {
+		lost, err = int(s.lost.Swap(0)), cmp.Or[error](err, unix.Errno(s.lossCause.Load()))
+	}
+	return lost + b.count - sent, err
+}
+
+func (s *Socket) sendMessages(to netip.AddrPort, b *Batch) (sent int, err error) {
 	retried := false
 	for sent < b.count {
 		k := &b.scratch
@@ -60,31 +79,42 @@ func (s *Socket) Send(to netip.AddrPort, b *Batch) (sent int, err error) {
 	return sent, nil
 }
 
-// maxFlat is the most that is cheaper to copy together than to describe.
-const maxFlat = 8 << 10
-
-// sendFlat sends a batch that is one run of the socket's own segment size, or
-// one smaller packet, by the plainest call, which is a twentieth cheaper. It
-// reports whether it did. The first run of full packets sets that size.
-func (s *Socket) sendFlat(b *Batch) bool {
-	packets, flat := b.Packets(), b.scratch.flat[:0]
-	if s.segment == 0 && len(packets) > 2 && packets[0].Len() == packets[1].Len() {
+// cuts reports whether packets can go by the plainest call, copied together, which is
+// a twentieth cheaper than describing them. The socket then cuts them apart by a
+// segment size of its own, which the first run of full packets sets.
+func (s *Socket) cuts(packets []Packet) bool {
+	if s.segment == 0 && !s.noGSO && len(packets) > 2 && packets[0].Len() == packets[1].Len() {
+		s.Settle() // or what waits would be cut too
 		if s.noGSO = unix.SetsockoptInt(s.fd, unix.SOL_UDP, unix.UDP_SEGMENT, packets[0].Len()) != nil; !s.noGSO {
 			s.segment = packets[0].Len()
 		}
 	}
 	for i := range packets {
-		p := &packets[i]
-		if size := p.Len(); size == 0 || size > s.segment || len(flat) != i*s.segment || len(flat)+size > maxFlat {
+		if size := packets[i].Len(); size == 0 || size > maxDatagram || s.segment != 0 && size > s.segment {
 			return false
 		}
-		flat = append(append(flat, p.Head()...), p.Body...)
 	}
-	if len(flat) == 0 {
-		return false
+	return len(packets) > 0
+}
+
+// run returns how many of packets are one send: full segments, and one smaller.
+func (s *Socket) run(packets []Packet) (n int) {
+	for n = 1; n < len(packets) && packets[n-1].Len() == s.segment && !s.noGSO; {
+		n++
 	}
-	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(s.fd), uintptr(unsafe.Pointer(&flat[0])), uintptr(len(flat)), 0, 0, 0)
-	return errno == 0
+	return n
+}
+
+func flatten(to []byte, packets []Packet) []byte {
+	for i := range packets {
+		to = append(append(to, packets[i].Head()...), packets[i].Body...)
+	}
+	return to
+}
+
+func (s *Socket) write(data []byte) unix.Errno {
+	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(s.fd), uintptr(unsafe.Pointer(&data[0])), uintptr(len(data)), 0, 0, 0)
+	return errno
 }
 
 // transmit skips the scheduler's bookkeeping, since the call cannot block.

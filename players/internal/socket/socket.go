@@ -2,8 +2,8 @@
 // than the kernel's own cost.
 //
 // On Linux a socket is a bare descriptor: it has no goroutine, a [Batch] leaves
-// in one system call, and one [Poller] reads for all. Elsewhere the same calls
-// use package net.
+// in one system call, or many do through a [Queue], and one [Poller] reads for all.
+// Elsewhere the same calls use package net.
 package socket
 
 import "net/netip"
@@ -38,6 +38,9 @@ func (p *Packet) Set(headLen int, body []byte) []byte {
 
 // A Batch is packets for one destination. It is reused, and so never allocates.
 type Batch struct {
+	// Queue, if not nil, may keep the packets until it is flushed.
+	Queue *Queue
+
 	packets [MaxBatch]Packet
 	count   int
 	scratch scratch

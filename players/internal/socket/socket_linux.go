@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"os"
 	"sync"
+	"sync/atomic"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -17,6 +18,13 @@ type Socket struct {
 	noGSO   bool // the kernel or the device refused segmentation
 	quiet   bool
 	segment int // the socket's own UDP_SEGMENT, or 0
+
+	// failing keeps it out of queues, so that each error is reported at once.
+	failing   bool
+	queue     *Queue       // that it was last in
+	ticket    uint64       // its last place there
+	lost      atomic.Int32 // packets, by a queue
+	lossCause atomic.Uint32
 
 	mu       sync.Mutex // keeps the poller off a descriptor that is being closed
 	closed   bool
@@ -54,6 +62,7 @@ func Open(local netip.AddrPort, dscp int) (*Socket, error) {
 
 // Close frees the port.
 func (s *Socket) Close() {
+	s.Settle()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.closed {

@@ -24,14 +24,38 @@ func open(t *testing.T, address string, dscp int) *Socket {
 	return s
 }
 
+func openQuiet(t *testing.T, address string, peer netip.AddrPort) *Socket {
+	t.Helper()
+	s := open(t, address, 0)
+	var to sockaddr
+	if s.quiet = s.connect(&to, to.set(peer)) == 0; !s.quiet {
+		t.Fatal("it did not connect")
+	}
+	return s
+}
+
+// drawBatch also appends its datagrams to want.
+func drawBatch(t *rapid.T, want *[][]byte) *Batch {
+	b := new(Batch)
+	for _, size := range rapid.SliceOfN(rapid.SampledFrom([]int{1, 9, 700, 1188, 1188, 1188, 1188, 1400}), 1, MaxBatch).Draw(t, "sizes") {
+		body := bytes.Repeat([]byte{byte(len(*want))}, size)
+		copy(b.Add(4, body), "head")
+		*want = append(*want, append([]byte("head"), body...))
+	}
+	return b
+}
+
+func send(t rapid.TB, s *Socket, to netip.AddrPort, b *Batch) {
+	t.Helper()
+	if lost, err := s.Send(to, b); lost != 0 || err != nil {
+		t.Fatalf("%d of %d were lost: %v", lost, b.count, err)
+	}
+}
+
 func TestEveryBatchArrivesAsItsPackets(t *testing.T) {
 	for _, address := range []string{"127.0.0.1:0", "[::1]:0"} {
 		plain, refusing, peer := open(t, address, 0), open(t, "127.0.0.1:0", 0), rtptest.Listen(t, address)
-		quiet := open(t, address, 0)
-		var to sockaddr
-		if quiet.quiet = quiet.connect(&to, to.set(peer.Addr)) == 0; !quiet.quiet {
-			t.Fatal("it did not connect")
-		}
+		quiet := openQuiet(t, address, peer.Addr)
 		sockets := []*Socket{plain, quiet}
 		if peer.Addr.Addr().Is4() { // the kernel refuses to segment without checksums
 			if err := unix.SetsockoptInt(refusing.fd, unix.SOL_SOCKET, unix.SO_NO_CHECK, 1); err != nil {
@@ -41,15 +65,7 @@ func TestEveryBatchArrivesAsItsPackets(t *testing.T) {
 		}
 		var want [][]byte
 		proptest.Check(t, func(t *rapid.T) {
-			var b Batch
-			for _, size := range rapid.SliceOfN(rapid.SampledFrom([]int{1, 9, 700, 1188, 1188, 1188, 1188, 1400}), 1, MaxBatch).Draw(t, "sizes") {
-				body := bytes.Repeat([]byte{byte(len(want))}, size)
-				copy(b.Add(4, body), "head")
-				want = append(want, append([]byte("head"), body...))
-			}
-			if n, err := rapid.SampledFrom(sockets).Draw(t, "socket").Send(peer.Addr, &b); n != b.count || err != nil {
-				t.Fatalf("%d of %d left: %v", n, b.count, err)
-			}
+			send(t, rapid.SampledFrom(sockets).Draw(t, "socket"), peer.Addr, drawBatch(t, &want))
 		})
 		mediatest.Eventually(t, "packets", func() bool { return len(peer.Datagrams()) >= len(want) })
 		if !slices.EqualFunc(peer.Datagrams(), want, bytes.Equal) || plain.noGSO || refusing.noGSO != (len(sockets) == 3) || quiet.segment == 0 {
@@ -64,9 +80,7 @@ func TestOldICMPErrorCostsNoPacket(t *testing.T) {
 	var b Batch
 	b.Add(0, []byte("x"))
 	for _, to := range []netip.AddrPort{closed.Addr, peer.Addr} {
-		if n, err := s.Send(to, &b); n != 1 || err != nil {
-			t.Fatalf("%d left: %v", n, err)
-		}
+		send(t, s, to, &b)
 	}
 	mediatest.Eventually(t, "the packet", func() bool { return len(peer.Datagrams()) == 1 })
 }

@@ -37,17 +37,32 @@ func Open(local netip.AddrPort, dscp int) (*Socket, error) {
 	return &Socket{conn}, nil
 }
 
-// Send transmits b, and returns how many of its packets left.
+// Send transmits b, and returns the number of packets lost.
 func (s *Socket) Send(to netip.AddrPort, b *Batch) (int, error) {
 	for i := range b.count {
 		p := &b.packets[i]
 		b.scratch.datagram = append(append(b.scratch.datagram[:0], p.Head()...), p.Body...)
 		if _, err := s.conn.WriteToUDPAddrPort(b.scratch.datagram, to); err != nil {
-			return i, err
+			return b.count - i, err
 		}
 	}
-	return b.count, nil
+	return 0, nil
 }
+
+// A Queue gathers nothing here.
+type Queue struct{}
+
+// NewQueue fails here.
+func NewQueue() (*Queue, error) { return nil, errors.ErrUnsupported }
+
+// Flush does nothing here.
+func (*Queue) Flush() {}
+
+// Close does nothing here.
+func (*Queue) Close() {}
+
+// Settle does nothing here.
+func (*Socket) Settle() {}
 
 // Quieten does nothing here.
 func (*Socket) Quieten(netip.AddrPort) {}

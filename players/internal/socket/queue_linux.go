@@ -1,0 +1,106 @@
+package socket
+
+import (
+	"sync"
+	"sync/atomic"
+)
+
+const (
+	queueDepth = 64
+	queueBytes = 192 << 10
+)
+
+// A Queue gathers the sends of many quiet sockets into one system call. It belongs
+// to one goroutine, but whoever else uses one of those sockets first has the queue
+// submitted. So a socket's packets keep their order, and none outlasts its descriptor.
+// A nil Queue gathers nothing.
+type Queue struct {
+	data  []byte // what the sends point into
+	added uint64
+
+	mu        sync.Mutex
+	ring      *uring
+	sends     []queued
+	submitted atomic.Uint64 // of those ever added
+}
+
+// A queued is one datagram, or one run for the socket to cut into segments.
+type queued struct {
+	socket  *Socket
+	data    []byte
+	fd      int32
+	packets int16
+	failed  bool
+}
+
+// NewQueue fails where io_uring is missing or forbidden, as in most containers.
+// The caller must close the result.
+func NewQueue() (*Queue, error) {
+	ring, err := openUring(queueDepth)
+	if err != nil {
+		return nil, err
+	}
+	return &Queue{ring: ring, data: make([]byte, 0, queueBytes), sends: make([]queued, 0, queueDepth)}, nil
+}
+
+// Flush sends what has been gathered.
+func (q *Queue) Flush() {
+	if q != nil && len(q.data) > 0 {
+		q.submit()
+		q.data = q.data[:0]
+	}
+}
+
+// Close flushes q, and frees it.
+func (q *Queue) Close() {
+	if q.Flush(); q != nil {
+		q.ring.close()
+	}
+}
+
+// add takes a batch whose packets [Socket.cuts] has passed.
+func (q *Queue) add(s *Socket, packets []Packet) {
+	if len(q.data)+len(packets)*maxDatagram > cap(q.data) || q.added-q.submitted.Load()+uint64(len(packets)) > queueDepth {
+		q.Flush()
+	}
+	var runs [MaxBatch]queued
+	count := 0
+	for ; len(packets) > 0; count++ { // with no lock, since reading a body may fault
+		start, n := len(q.data), s.run(packets)
+		q.data = flatten(q.data, packets[:n])
+		runs[count], packets = queued{socket: s, data: q.data[start:], fd: int32(s.fd), packets: int16(n)}, packets[n:]
+	}
+	q.added += uint64(count)
+	s.queue, s.ticket = q, q.added
+	q.mu.Lock()
+	q.sends = append(q.sends, runs[:count]...)
+	q.mu.Unlock()
+}
+
+func (q *Queue) submit() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if len(q.sends) == 0 {
+		return
+	}
+	q.ring.send(q.sends)
+	for i := range q.sends {
+		// An ICMP error for an earlier packet fails the next send, once.
+		if send := &q.sends[i]; send.failed {
+			if errno := send.socket.write(send.data); errno != 0 {
+				send.socket.lossCause.Store(uint32(errno))
+				send.socket.lost.Add(int32(send.packets))
+			}
+		}
+	}
+	q.submitted.Add(uint64(len(q.sends)))
+	clear(q.sends)
+	q.sends = q.sends[:0]
+}
+
+// Settle returns when the socket's packets have left any queue.
+func (s *Socket) Settle() {
+	if s.queue != nil && s.queue.submitted.Load() < s.ticket {
+		s.queue.submit()
+	}
+}
