@@ -19,6 +19,7 @@ import (
 	"sharecast/apps/adserver/internal/campaign"
 	"sharecast/apps/adserver/internal/office"
 	"sharecast/apps/adserver/internal/store"
+	"sharecast/apps/adserver/internal/tone"
 	"sharecast/apps/internal/b2bua"
 	"sharecast/apps/internal/shares"
 )
@@ -36,6 +37,9 @@ type Config struct {
 	HoldLimit time.Duration
 	// FirstDelay is the time from the answer to the first ad in a call.
 	FirstDelay time.Duration
+	// Ringback is the ringing tone after an ad before the call: "european", "american",
+	// "british", or "" for none.
+	Ringback string
 }
 
 // A Server is a running ad server.
@@ -45,6 +49,7 @@ type Server struct {
 	media  *shares.Server
 	calls  *b2bua.Server
 	cap    campaign.Cap
+	tone   []byte // nil for none
 
 	ready            chan struct{} // closed once calls is set
 	reloading        sync.Mutex
@@ -60,6 +65,11 @@ type Server struct {
 // The caller must shut the result down.
 func Start(ctx context.Context, config Config) (_ *Server, err error) {
 	s := &Server{config: config, cap: campaign.Cap{Ads: config.Cap, Period: config.CapPeriod}, ready: make(chan struct{})}
+	if config.Ringback != "" {
+		if s.tone, err = tone.Ringing(config.Ringback); err != nil {
+			return nil, err
+		}
+	}
 	if s.store, err = store.Open(ctx, config.Database); err != nil {
 		return nil, err
 	}

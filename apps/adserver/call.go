@@ -28,6 +28,7 @@ type viewer struct {
 	*Server
 	call        *b2bua.Call
 	self, other b2bua.Party
+	held        bool // answered here, for an ad before the call
 	declined    bool // and so gets no more in this call
 }
 
@@ -41,15 +42,18 @@ func (s *Server) serve(ctx context.Context, call *b2bua.Call) {
 	caller := &viewer{Server: s, call: call, self: call.Caller, other: call.Callee}
 	caller.before(ctx)
 	call.Proceed()
-	var callee sync.WaitGroup
+	var others sync.WaitGroup
+	if caller.held && s.tone != nil {
+		others.Go(func() { s.ringBack(ctx, call) })
+	}
 	if !call.Private { // an ad comes in the other party's name
-		callee.Go(func() {
+		others.Go(func() {
 			(&viewer{Server: s, call: call, self: call.Callee, other: call.Caller}).during(ctx, campaign.DuringCallee)
 		})
 	}
 	caller.ringing(ctx)
 	caller.during(ctx, campaign.DuringCaller)
-	callee.Wait()
+	others.Wait()
 }
 
 func (v *viewer) before(ctx context.Context) {
@@ -179,6 +183,7 @@ func (v *viewer) offer(ctx context.Context, ad campaign.Ad, moment campaign.Mome
 		if err := v.call.Hold(ctx, v.config.HoldLimit); err != nil {
 			return nil, err
 		}
+		v.held = true
 	}
 	dial := v.media.Dial(v.self, v.other, services[ad.Creative.Kind])
 	dial.Keep = ad.Creative.Kind == campaign.Image // it stays for its time on the screen

@@ -47,8 +47,8 @@ func (s *Server) assetPrefix() string { return "adserver/" + s.store.Instance + 
 
 const restoreInterval = time.Minute
 
-// maintain retries a failed reload, and gives the media server the creatives that
-// it lacks: whenever it comes back, and once a minute.
+// maintain retries a failed reload, and gives the media server the creatives and the
+// tone that it lacks: whenever it comes back, and once a minute.
 func (s *Server) maintain(ctx context.Context) {
 	for restored := (time.Time{}); wait.For(ctx, time.Second) == nil; {
 		if s.stale.Load() {
@@ -76,8 +76,16 @@ func (s *Server) restore(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	has := func(name string) bool {
+		return slices.ContainsFunc(assets, func(a client.Asset) bool { return a.Name == name })
+	}
+	if s.tone != nil && !has(s.toneAsset()) {
+		if _, err := s.config.Media.PutAsset(ctx, s.toneAsset(), bytes.NewReader(s.tone)); err != nil {
+			return err
+		}
+	}
 	for _, c := range creatives {
-		if slices.ContainsFunc(assets, func(a client.Asset) bool { return a.Name == c.Asset }) {
+		if has(c.Asset) {
 			continue
 		}
 		content, err := s.store.Content(ctx, c.ID)

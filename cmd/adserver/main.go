@@ -46,6 +46,7 @@ type serveCommand struct {
 	HoldLimit     time.Duration `default:"15s" help:"The longest that an ad delays a call."`
 	AcceptTimeout time.Duration `default:"3s" help:"How long a handset has to accept an ad before a call."`
 	FirstDelay    time.Duration `default:"2s" help:"The time from the answer to the first ad."`
+	Ringback      string        `default:"european" enum:"european,american,british,none" help:"The ringing tone after an ad before a call: ${enum}."`
 	appflags.Flags
 }
 
@@ -58,9 +59,13 @@ func (c *serveCommand) Run(ctx context.Context) error {
 	case c.FirstDelay < 0 || c.FirstDelay > time.Hour:
 		return errors.New("--first-delay must be from 0s to 1h")
 	}
+	if c.Ringback == "none" {
+		c.Ringback = ""
+	}
 	return appflags.Serve(ctx, &c.Flags, func(network apps.Config) (*adserver.Server, error) {
 		return adserver.Start(ctx, adserver.Config{
 			Config: network, Database: c.Database, Cap: c.Cap, CapPeriod: c.CapPeriod, AcceptTimeout: c.AcceptTimeout, HoldLimit: c.HoldLimit, FirstDelay: c.FirstDelay,
+			Ringback: c.Ringback,
 		})
 	})
 }

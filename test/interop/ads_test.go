@@ -8,6 +8,7 @@ import (
 	"errors"
 	"net/http/httptest"
 	"net/url"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -127,6 +128,24 @@ func (n *adNet) counts(want officeclient.Counts) {
 }
 
 func capped(ads int) func(*adserver.Config) { return func(c *adserver.Config) { c.Cap = ads } }
+
+func ringsBack(c *adserver.Config) { c.Ringback = "european" }
+
+func (n *adNet) awaitTone() {
+	n.t.Helper()
+	mediatest.Eventually(n.t, "the ringing tone's asset", func() bool {
+		assets, _ := n.media.api.Assets(n.t.Context()) // it is asked again
+		return slices.ContainsFunc(assets, func(a client.Asset) bool { return strings.HasSuffix(a.Name, ".wav") && a.State == client.AssetReady })
+	})
+}
+
+func (n *adNet) awaitToneEnd() {
+	n.t.Helper()
+	mediatest.Eventually(n.t, "the ringing tone's end", func() bool {
+		sessions, err := n.media.api.Sessions(n.t.Context())
+		return err == nil && !slices.ContainsFunc(sessions, func(s client.Session) bool { return strings.Contains(s.Tag, "/ringback/") })
+	})
+}
 
 func TestAdsAtEachMoment(t *testing.T) {
 	run := adTests(t)

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"sharecast/control/sipua"
 	"sharecast/internal/mediatest"
 	"sharecast/internal/rcsphone"
 	"sharecast/internal/rtptest"
@@ -100,6 +101,57 @@ func TestSIPpPassesThroughTheAdServer(t *testing.T) {
 		}
 		called.wait()
 	})
+	run("baresip takes the ringing tone", ringsBack, func(t *testing.T, n *adNet) {
+		n.campaign("ad.png", 1, "before")
+		n.ask(n.caller, n.callee)
+		n.awaitTone()
+		dir := t.TempDir()
+		mediatest.Write(t, dir+"/config", fmt.Appendf(nil, baresipConfig, freeAddr(t).String()))
+		mediatest.Write(t, dir+"/accounts", fmt.Appendf(nil, "<%s>;regint=0;outbound=\"sip:%v\"\n", n.caller.URI, n.scscf))
+		phone := startArgs(t, append(strings.Fields("env -C "+dir+" baresip -4 -f . -t 60 -e"), "/dial "+n.callee.URI))
+		incoming := next(t, "the call", n.callee.Calls)
+		// It records nothing once it has had an inactive stream, so the next case listens.
+		mediatest.Eventually(t, "the tone", func() bool { return strings.Contains(phone.String(), "incoming rtp for 'audio' established") })
+		must(t, incoming.PickUp())
+		n.awaitToneEnd()
+		must(t, incoming.Err())
+		phone.interrupt()
+	})
+	run("the ringing tone lasts until the callee declines", ringsBack, func(t *testing.T, n *adNet) {
+		n.campaign("ad.png", 1, "before")
+		n.ask(n.caller, n.callee)
+		n.awaitTone()
+		ear := rtptest.NewPeer(t, "127.0.0.1")
+		sdp := voiceSDP(int(ear.Addr.Port()), "")
+		caller := n.sippCaller(1,
+			initial("INVITE", n.callee.URI, 1, "", sdp), dialog("200", "a=inactive"), within("ACK", 1, "", ""),
+			expect("INVITE", "PCMU/8000"), reply("200 OK", "", sdp), expect("ACK"), expect("BYE", "cause=603"), reply("200 OK", "", ""))
+		const burst = 50 // packets
+		mediatest.Eventually(t, "the tone", func() bool { return len(ear.Packets()) >= burst })
+		next(t, "the call", n.callee.Calls).Reject(&sipua.Response{Status: 603})
+		caller.wait()
+		n.awaitToneEnd()
+		var sound []byte
+		for _, p := range ear.Packets()[:burst] {
+			sound = append(sound, p.Payload...)
+		}
+		if share := mediatest.ToneShare(mediatest.Run(t, sound, "-f", "mulaw", "-ar", "8000", "-i", "-", "-f", "s16le", "-"), 8000, 425); share < 0.9 {
+			t.Errorf("%.2f of the sound is the tone", share)
+		}
+	})
+	for name, response := range map[string]string{"takes": reply("200 OK", "", voiceSDP(4000, "")), "refuses": reply("488 Not Acceptable Here", "", "")} {
+		run("the callee answers before the caller "+name+" the ringing tone", ringsBack, func(_ *testing.T, n *adNet) {
+			n.campaign("ad.png", 1, "before")
+			n.ask(n.caller, n.callee)
+			n.awaitTone()
+			called, uri := n.sippCallee("+15550110", 1, invited(), respond("180 Ringing", "a", "", ""), sleep(1500), respond("200 OK", "a", "", voiceSDP(4002, "")), expect("ACK"), hungUpOn)
+			n.sippCaller(1,
+				initial("INVITE", uri, 1, "", voiceSDP(4000, "")), dialog("200", "a=inactive"), within("ACK", 1, "", ""),
+				expect("INVITE", "!m=audio 4002 ", "!a=inactive", `o=- [0-9]+ 2 IN`), reply("100 Trying", "", ""), sleep(2500), response, expect("ACK"),
+				expect("INVITE", "m=audio 4002 ", `o=- [0-9][0-9]+ 3 IN`), reply("200 OK", "", voiceSDP(4000, "")), expect("ACK"), sleep(500), within("BYE", 2, "", ""), ok).wait()
+			called.wait()
+		})
+	}
 	run("an emergency URN", nil, func(t *testing.T, n *adNet) {
 		at := freeAddr(t)
 		called := sipp(t, at.Port(), "", routed(invited("INVITE urn:service:sos.police SIP")+respond("486 Busy Here", "a", "", "")+expect("ACK")))

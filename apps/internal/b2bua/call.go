@@ -47,6 +47,7 @@ type Call struct {
 	decided        bool     // it has been sent on
 	kept           bool     // or never will be
 	forgotten      bool
+	afterReoffer   func() // nil unless the re-INVITE of Entertain awaits its response
 	heardAt        time.Time
 	cleanups       []func()
 	unconfirmed    int      // our INVITEs and BYEs that have no final response

@@ -45,6 +45,27 @@ func (c *Call) Hold(ctx context.Context, limit time.Duration) error {
 	})
 }
 
+// HeldOffer is the caller's offer, as a media server is to answer it for [Call.Entertain].
+func (c *Call) HeldOffer() string { return settled(c.Offer) }
+
+// Entertain gives a held caller other media until the callee answers, by one
+// re-INVITE. A refusal is a [*sipua.Response], and leaves the call as it is.
+func (c *Call) Entertain(ctx context.Context, sdp string) error {
+	return c.await(ctx, func(result func(error)) {
+		if c.caller == nil || c.callee != nil || c.afterReoffer != nil {
+			result(ErrTooLate)
+			return
+		}
+		c.afterReoffer = func() {}
+		c.reoffer(c.caller, sdp, 1, func(r *sipua.Response) {
+			next := c.afterReoffer
+			c.afterReoffer = nil
+			result(errorOf(r))
+			next()
+		})
+	})
+}
+
 // Keep says that a call is for the application itself, which must then answer it or hang up.
 func (c *Call) Keep() { c.do(func() { c.kept = !c.decided }) }
 
@@ -143,6 +164,10 @@ func (c *Call) Transfer(ctx context.Context, uri string) error {
 func (c *Call) join(callee *dialog, done func(error)) {
 	c.link(c.caller, nil)
 	c.callee, c.caller.rewrites, callee.rewrites = callee, true, true
+	if c.afterReoffer != nil { // one INVITE at a time: RFC 3261 §14.1
+		c.afterReoffer = func() { c.join(callee, done) }
+		return
+	}
 	finish := func(r *sipua.Response) {
 		if r.Status/100 == 2 {
 			c.link(c.caller, callee)
