@@ -111,3 +111,26 @@ func FuzzReceive(f *testing.F) {
 		}
 	})
 }
+
+func TestASecondForkNeverOvertakesTheFirst(t *testing.T) {
+	forks := []string{"first", "second", "third"}
+	callee := listen(t, Config{OnRequest: func(r *Transaction) func(Header) {
+		for _, tag := range forks {
+			r.Respond(&Response{Status: 200}, tag)
+		}
+		return nil
+	}})
+	got, uri := make(chan string, 64), "sip:a@"+callee.Addr().String()
+	listen(t, Config{}).Send(Outbound{Method: "INVITE", URI: uri, From: "<tel:+1>;tag=1", To: "<" + uri + ">", CallID: "x", Sequence: 1}, func(r *Response) {
+		tag, _ := param(r.Header.Get("To"), "tag")
+		if tag == forks[0] {
+			time.Sleep(50 * time.Millisecond) // as if its thread were preempted
+		}
+		got <- tag
+	})
+	for _, want := range forks {
+		if tag := <-got; tag != want {
+			t.Fatalf("%q came in place of %q", tag, want)
+		}
+	}
+}

@@ -137,7 +137,13 @@ func (a *Agent) cancelRequest(invite *outgoing, h Header) {
 func (a *Agent) begin(request *sip.Request, f flow, take func(*Response)) (*sip.ClientTx, error) {
 	key := keyOf(request, request.Method)
 	tx := sip.NewClientTx(key.branch, request, f, quiet)
-	tx.OnRetransmission(func(res *sip.Response) { take(responseOf(res)) }) // a 2xx again, or from another fork
+	later := make(chan *sip.Response) // a 2xx again, or from another fork, which must not overtake the first
+	tx.OnRetransmission(func(res *sip.Response) {
+		select {
+		case later <- res:
+		case <-tx.Done():
+		}
+	})
 	a.mu.Lock()
 	if a.ctx.Err() != nil {
 		a.mu.Unlock()
@@ -147,7 +153,7 @@ func (a *Agent) begin(request *sip.Request, f flow, take func(*Response)) (*sip.
 	started := make(chan error, 1)
 	a.running.Go(func() {
 		if <-started == nil {
-			relay(tx, take)
+			relay(tx, later, take)
 		}
 		a.mu.Lock()
 		defer a.mu.Unlock()
@@ -159,11 +165,13 @@ func (a *Agent) begin(request *sip.Request, f flow, take func(*Response)) (*sip.
 	return tx, err
 }
 
-func relay(tx *sip.ClientTx, take func(*Response)) {
+func relay(tx *sip.ClientTx, later <-chan *sip.Response, take func(*Response)) {
 	for answered := false; ; {
 		select {
 		case res := <-tx.Responses():
 			answered = answered || !res.IsProvisional()
+			take(responseOf(res))
+		case res := <-later:
 			take(responseOf(res))
 		case <-tx.Done():
 			switch {
