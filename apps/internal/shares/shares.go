@@ -52,12 +52,16 @@ func (s *Server) Up() bool {
 
 // Run follows the server's events until ctx is done.
 func (s *Server) Run(ctx context.Context) {
-	for complained := false; ctx.Err() == nil; _ = wait.For(ctx, checkInterval) {
+	for last := ""; ctx.Err() == nil; _ = wait.For(ctx, checkInterval) {
 		followed, err := s.follow(ctx)
-		if ctx.Err() == nil && (followed || !complained) {
+		cause := "unreachable" // the text of such an error may differ each time
+		if refusal, ok := errors.AsType[*client.Problem](err); ok {
+			cause = refusal.Error()
+		}
+		if ctx.Err() == nil && (followed || cause != last) {
 			s.Log.Warn("the media server is not available; calls go on without shares", "url", s.API.URL, "error", err)
 		}
-		complained = true
+		last = cause
 	}
 }
 
