@@ -83,13 +83,19 @@ func (n *ivrNet) call(method, route string, body []byte) (string, error) {
 // A webView is the browser in a handset, with the bridge that an app would give it.
 type webView struct {
 	*browser
-	net *ivrNet
+	net    *ivrNet
+	bridge string // a script that installs it
 }
+
+const (
+	androidBridge = `window.Sharecast = {send: (xml) => { window.sent = xml; }};`
+	iosBridge     = `window.webkit = {messageHandlers: {sharecast: {postMessage: (xml) => { window.sent = xml; }}}};`
+)
 
 func (n *ivrNet) webView() webView {
 	b := chromium(n.t)
 	b.call("Emulation.setDeviceMetricsOverride", `{"width":360,"height":700,"deviceScaleFactor":1,"mobile":true}`)
-	return webView{b, n}
+	return webView{b, n, androidBridge}
 }
 
 // show renders the next page.
@@ -99,7 +105,7 @@ func (w webView) show(want, name string) {
 	mediatest.Write(w.t, path, page)
 	w.call("Page.navigate", `{"url":%q}`, "file://"+path)
 	w.await(fmt.Sprintf(`location.pathname == %q && document.readyState == "complete"`, path))
-	if got := w.run(`window.Sharecast = {send: (xml) => { window.sent = xml; }}; document.documentElement.scrollWidth <= 360 && [...document.images].every((i) => i.naturalWidth)`); got != "true" {
+	if got := w.run(w.bridge + `document.documentElement.scrollWidth <= 360 && [...document.images].every((i) => i.naturalWidth)`); got != "true" {
 		w.t.Errorf("the page %s is too wide, or lacks a picture", name)
 	}
 	w.shoot("ivr-" + name)
@@ -127,6 +133,7 @@ func TestVisualIVR(t *testing.T) {
 		w.reply()
 		n.page("The sea is calm")
 		call.answer()
+		w.bridge = iosBridge
 		w.show("How can we help? [Book a crossing] [Timetable] [Talk to us]", "menu")
 		w.click(".choice")
 		w.reply()
