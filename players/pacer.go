@@ -30,8 +30,9 @@ type Pacer struct {
 func NewPacer() *Pacer {
 	p := &Pacer{epoch: time.Now(), stop: make(chan struct{})}
 	for range runtime.GOMAXPROCS(0) {
-		l := &lane{pacer: p, alarm: make(chan struct{}, 1)}
-		p.lanes = append(p.lanes, l)
+		p.lanes = append(p.lanes, &lane{pacer: p, alarm: make(chan struct{}, 1)})
+	}
+	for _, l := range p.lanes { // each reads the whole list
 		p.running.Go(l.run)
 	}
 	return p
