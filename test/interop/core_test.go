@@ -9,9 +9,7 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
-	"os"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -33,24 +31,6 @@ type core struct {
 }
 
 const domain = "ims.test"
-
-var portsTaken atomic.Uint32
-
-// freeAddr returns one that is free for both UDP and TCP. It lies below the ports that
-// the kernel and the media server hand out, so nothing takes it before its peer starts.
-func freeAddr(t *testing.T) netip.AddrPort {
-	t.Helper()
-	for range 1000 {
-		addr := netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), uint16(2000+(uint32(os.Getpid())*97+portsTaken.Add(1))%3000))
-		if tcp, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(addr)); err == nil && tcp.Close() == nil {
-			if udp, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(addr)); err == nil && udp.Close() == nil {
-				return addr
-			}
-		}
-	}
-	t.Fatal("no port is free")
-	return netip.AddrPort{}
-}
 
 func newCore(t *testing.T, binary string) *core {
 	t.Helper()

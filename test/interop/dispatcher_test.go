@@ -60,7 +60,7 @@ func TestKamailioDispatches(t *testing.T) {
 	audio, uri := describe(rtptest.NewPeer(t, "127.0.0.1"), "audio", pcmu), "sip:annc@[remote_ip]:[remote_port];play=tone.wav"
 	twelveCalls := func(steps ...string) {
 		t.Helper()
-		sipp(t, vacated(t).Addr.Port(), "-m 12 -r 20 "+proxy, steps...).wait()
+		sipp(t, freeAddr(t).Port(), "-m 12 -r 20 "+proxy, steps...).wait()
 	}
 	twelveCalls(answered(uri+";repeat=forever", "", audio, "Record-Route"))
 	if x, y, z := a.sessions(), b.sessions(), small.sessions(); x+y != 11 || min(x, y) < 3 || z != 1 {

@@ -7,12 +7,14 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
+	"net"
 	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -103,6 +105,25 @@ func vacated(t *testing.T) *rtptest.Peer {
 	peer.Close()
 	peer.RTCP.Close()
 	return peer
+}
+
+var portsTaken atomic.Uint32
+
+// freeAddr returns one that is free for both UDP and TCP. It lies below the ports that
+// the kernel and the media server hand out, so nothing takes it before its peer starts.
+// The three above it are left for that peer too.
+func freeAddr(t *testing.T) netip.AddrPort {
+	t.Helper()
+	for range 1000 {
+		addr := netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), uint16(2000+(uint32(os.Getpid())*97+portsTaken.Add(1))%750*4))
+		if tcp, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(addr)); err == nil && tcp.Close() == nil {
+			if udp, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(addr)); err == nil && udp.Close() == nil {
+				return addr
+			}
+		}
+	}
+	t.Fatal("no port is free")
+	return netip.AddrPort{}
 }
 
 // udpQueue reports whether a UDP port is bound, and has nothing left to read.

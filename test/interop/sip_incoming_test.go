@@ -41,7 +41,7 @@ func sipServer(t *testing.T, adjust func(*mediaserver.Config), adjustSIP func(*s
 
 func call(t *testing.T, s *rig.Server, options string, steps ...string) *program {
 	t.Helper()
-	return sipp(t, vacated(t).Addr.Port(), options+" "+s.SIP.Addr().String(), steps...)
+	return sipp(t, freeAddr(t).Port(), options+" "+s.SIP.Addr().String(), steps...)
 }
 
 func answered(uri, headers, sdp string, checks ...string) string {

@@ -120,7 +120,7 @@ func sipp(t *testing.T, port uint16, options string, steps ...string) *program {
 	}
 	mediatest.Write(t, dir+"/scenario.xml", []byte("<?xml version=\"1.0\"?>\n<scenario name=\"test\">\n"+text+"</scenario>\n"))
 	p := start(t, fmt.Sprintf("sipp -sf %s/scenario.xml -nostdin -i 127.0.0.1 -bind_local -ci 127.0.0.1 -mi 127.0.0.1 -p %d -mp %d -m 1 -r 100 -timeout 100 -timeout_error -recv_timeout 40000 -trace_err -error_file %s/errors %s",
-		dir, port, vacated(t).Addr.Port()&^3, dir, options))
+		dir, port, freeAddr(t).Port(), dir, options))
 	t.Cleanup(func() {
 		if t.Failed() {
 			t.Logf("%.3000s", readIfThere(dir+"/errors"))
@@ -132,7 +132,7 @@ func sipp(t *testing.T, port uint16, options string, steps ...string) *program {
 // callee runs a scenario that waits for a call, and returns its URI.
 func callee(t *testing.T, steps ...string) (*program, string) {
 	t.Helper()
-	at := vacated(t).Addr
+	at := freeAddr(t)
 	p := sipp(t, at.Port(), "", steps...)
 	mediatest.Eventually(t, "SIPp", func() bool { bound, _ := udpQueue(t, at.Port()); return bound })
 	return p, "sip:handset@" + at.String()
