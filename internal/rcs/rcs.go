@@ -1,9 +1,8 @@
 // Package rcs has what RCS handsets go by: the feature tags of the shares, and
-// phone numbers as they stand in URIs.
+// phone numbers as they stand in URIs and in lists.
 package rcs
 
 import (
-	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -66,37 +65,4 @@ func (t Tags) Services(tags []string) []string {
 		wanted := t.Announce(service)[0]
 		return !slices.ContainsFunc(tags, func(tag string) bool { return strings.EqualFold(strings.ReplaceAll(tag, ":", "%3A"), wanted) })
 	})
-}
-
-var (
-	dialled    = regexp.MustCompile(`^\+?[0-9*#]+$`)
-	separators = strings.NewReplacer("-", "", ".", "", "(", "", ")", "", " ", "", "\u00a0", "")
-)
-
-// Number returns what a URI, or a number as people write it, is compared by: its
-// digits if it is a phone number, and otherwise user@host.
-func Number(uri string) string {
-	address := strings.ToLower(strings.TrimSpace(uri))
-	for _, scheme := range []string{"sip:", "sips:", "tel:"} {
-		address = strings.TrimPrefix(address, scheme)
-	}
-	user, host, hasHost := strings.Cut(address, "@")
-	user, _, _ = strings.Cut(user, ";")
-	if plain, err := url.PathUnescape(user); err == nil {
-		user = plain
-	}
-	if digits := separators.Replace(user); dialled.MatchString(digits) {
-		return digits
-	} else if !hasHost {
-		return user
-	}
-	host, _, _ = strings.Cut(host, ";")
-	return user + "@" + host
-}
-
-var plainAddress = regexp.MustCompile(`^[^\s@]{1,64}@[^\s@]{1,190}$`)
-
-// IsNumber reports whether what [Number] returned could be someone's.
-func IsNumber(number string) bool {
-	return len(number) <= 32 && dialled.MatchString(number) || plainAddress.MatchString(number)
 }

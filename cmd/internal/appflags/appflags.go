@@ -55,8 +55,9 @@ func (f *Flags) config() (apps.Config, error) {
 	if c.Proxy != "" && !strings.HasPrefix(c.Proxy, "sip:") && !strings.HasPrefix(c.Proxy, "sips:") {
 		c.Proxy = "sip:" + c.Proxy
 	}
-	for _, number := range f.Emergency {
-		c.Emergency = append(c.Emergency, rcs.Number(number))
+	var err error
+	if c.Emergency, err = rcs.Numbers(strings.Join(f.Emergency, ",")); err != nil {
+		return c, fmt.Errorf("--emergency: %w", err)
 	}
 	if f.CapabilityLifetime < time.Second || f.CapabilityLifetime > 30*24*time.Hour {
 		return c, errors.New("--capability-lifetime must be from 1s to 720h")

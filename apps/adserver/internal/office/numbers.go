@@ -1,9 +1,6 @@
 package office
 
 import (
-	"fmt"
-	"strings"
-
 	"sharecast/apps/adserver/internal/store"
 	"sharecast/internal/rcs"
 )
@@ -38,28 +35,15 @@ func (v *visit) numbersPage() (err error) {
 	return render(v, "numbers", "Numbers", listing[numberList]{Items: lists, Search: search})
 }
 
-// parseNumbers reads numbers as people paste them: one to a line, or with commas.
-func parseNumbers(text string) (numbers []string, err error) {
-	for entry := range strings.FieldsFuncSeq(strings.ReplaceAll(text, "\uFEFF", ""), func(r rune) bool { return strings.ContainsRune(",\t\r\n", r) }) {
-		if entry = strings.Trim(entry, `" ;`); entry == "" {
-			continue
-		}
-		number := rcs.Number(entry)
-		if !rcs.IsNumber(number) {
-			return nil, store.Refusal(fmt.Sprintf("%.40q is not a number such as +15550100, a prefix such as +1800*, or user@host", entry))
-		}
-		numbers = append(numbers, number)
-	}
-	return numbers, nil
-}
-
 func (v *visit) changeNumbers() error {
 	list := store.List(v.r.PathValue("list"))
 	if list != store.OptedOut && list != store.Exempt {
 		return store.ErrNotFound
 	}
-	numbers, err := parseNumbers(v.r.PostFormValue("numbers"))
-	if err == nil {
+	numbers, err := rcs.Numbers(v.r.PostFormValue("numbers"))
+	if err != nil {
+		err = store.Refusal(err.Error())
+	} else {
 		err = v.Store.SetNumbers(v.ctx(), list, numbers, !v.r.PostForm.Has("remove"))
 	}
 	if v.refused(err) {

@@ -2,15 +2,9 @@ package office
 
 import (
 	"net/netip"
-	"slices"
 	"strings"
 	"testing"
 	"time"
-
-	"pgregory.net/rapid"
-
-	"sharecast/internal/proptest"
-	"sharecast/internal/rcs"
 )
 
 func TestPassword(t *testing.T) {
@@ -44,23 +38,4 @@ func TestAttempts(t *testing.T) {
 	if now = now.Add(attemptWindow); !allowed("ann", home) {
 		t.Error("the lock stays")
 	}
-}
-
-func TestNumbersAsPasted(t *testing.T) {
-	proptest.Check(t, func(t *rapid.T) {
-		want := rapid.SliceOfN(rapid.StringMatching(`\+[0-9]{3,12}\*?`), 1, 5).Draw(t, "numbers")
-		text := "\uFEFF" + strings.Join(want, rapid.SampledFrom([]string{"\r\n", "\n\n", ", ", "\t", ";\n", "\"\r\n\""}).Draw(t, "separator"))
-		if got, err := parseNumbers(text); err != nil || !slices.Equal(got, want) {
-			t.Fatalf("%q: got %q, %v", text, got, err)
-		}
-	})
-}
-
-func FuzzNumbers(f *testing.F) {
-	f.Add("+1 (555) 0100\r\nsip:a@b.test,+1800*")
-	f.Fuzz(func(t *testing.T, text string) {
-		if numbers, _ := parseNumbers(text); slices.ContainsFunc(numbers, func(n string) bool { return !rcs.IsNumber(n) || strings.ContainsAny(n, "\r\n ") }) {
-			t.Errorf("got %q", numbers)
-		}
-	})
 }

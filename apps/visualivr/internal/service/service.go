@@ -204,9 +204,13 @@ var hostName = regexp.MustCompile(`^([a-z0-9._-]+|\[[0-9a-f:.]+\])(:\d{1,5})?$`)
 func (l *loader) apply(m *manifest) error {
 	l.Brand.Name, l.RelayDTMF = m.Name.text, m.RelayDTMF
 	for _, n := range m.Numbers {
-		if l.Numbers = append(l.Numbers, rcs.Number(n.text)); !rcs.IsNumber(rcs.Number(n.text)) {
-			return fault(n, "%.40q is not a number such as +15550123, or user@host", n.text)
+		numbers, err := rcs.Numbers(n.text)
+		if err != nil {
+			return fault(n, "%v", err)
+		} else if numbers == nil {
+			return fault(n, "a number is missing here")
 		}
+		l.Numbers = append(l.Numbers, numbers...)
 	}
 	for _, h := range m.AllowHosts {
 		if l.hosts = append(l.hosts, strings.ToLower(h.text)); !hostName.MatchString(strings.ToLower(h.text)) {

@@ -42,6 +42,8 @@ func TestFaultsHaveAPlace(t *testing.T) {
 		{"", "", "service.yaml:1: a service needs"},
 		{"name:\u00a0Shop", "", "service.yaml:1: a service needs numbers"},
 		{plain + "# é \xe9", "", "service.yaml:4: a byte here is not UTF-8"},
+		{"name: Shop\nduring: a.vxml\nnumbers: 0123;sales", "", `service.yaml:3: "sales" is not a number`},
+		{"name: Shop\nduring: a.vxml\nnumbers: ['']", "", "service.yaml:3: a number is missing"},
 		{plain + "colour: red", "", "service.yaml:4: there is no key colour"},
 		{plain + "after: b.vxml", "", `service.yaml:4: there is no file "b.vxml"`},
 		{plain + "after: a.vxml#x", "", "service.yaml:4: a.vxml has no dialog x"},
