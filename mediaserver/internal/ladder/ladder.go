@@ -78,29 +78,30 @@ func (e *Envelope) meagre(size clip.Size) int {
 // Rungs returns the ladder for a source, best first. It is empty if even the
 // lowest rung breaks a limit.
 func (e *Envelope) Rungs(source Source) []clip.Spec {
-	top, ok := e.Top(source)
+	pictures := e.ranked(source)
+	top, ok := e.top(pictures, source)
 	if !ok {
 		return nil
 	}
 	// Lower rungs keep the shape, or the picture would jump at each change.
-	pictures := slices.DeleteFunc(e.ranked(source), func(p clip.Picture) bool {
+	pictures = slices.DeleteFunc(pictures, func(p clip.Picture) bool {
 		shape := float64(p.Size.Width*top.Size.Height) / float64(p.Size.Height*top.Size.Width)
 		return p.Size.Pixels() > top.Size.Pixels() || p.Cadence < top.Cadence || shape < 0.9 || shape > 1.1
 	})
-	rungs := []clip.Spec{top}
-	for _, k := range kilobits {
-		if spec := top; k*1000 < top.Bitrate {
-			p := e.pick(pictures, k*1000, top.Cadence)
-			spec.Bitrate, spec.Size, spec.Cadence = k*1000, p.Size, divisor(top.Cadence, p.Cadence)
-			rungs = append(rungs, spec)
-		}
+	lower := kilobits[slices.Index(kilobits, top.Bitrate/1000)+1:]
+	rungs := append(make([]clip.Spec, 0, 1+len(lower)), top)
+	for _, k := range lower {
+		spec, p := top, e.pick(pictures, k*1000, top.Cadence)
+		spec.Bitrate, spec.Size, spec.Cadence = k*1000, p.Size, divisor(top.Cadence, p.Cadence)
+		rungs = append(rungs, spec)
 	}
 	return rungs
 }
 
 // Top returns the first of [Envelope.Rungs].
-func (e *Envelope) Top(source Source) (clip.Spec, bool) {
-	pictures := e.ranked(source)
+func (e *Envelope) Top(source Source) (clip.Spec, bool) { return e.top(e.ranked(source), source) }
+
+func (e *Envelope) top(pictures []clip.Picture, source Source) (clip.Spec, bool) {
 	at, _ := slices.BinarySearch(cadences, min(source.Cadence, MaxCadence))
 	for _, k := range kilobits {
 		if k*1000 > e.Bitrate {
@@ -124,9 +125,11 @@ func (e *Envelope) Top(source Source) (clip.Spec, bool) {
 // then smallest first, so that nothing is enlarged or padded without gain.
 func (e *Envelope) ranked(source Source) []clip.Picture {
 	detail := func(p clip.Picture) int { return min(source.Size.Fit(p.Size).Pixels(), source.Size.Pixels()) }
-	return slices.SortedFunc(slices.Values(e.Pictures), func(a, b clip.Picture) int {
+	pictures := slices.Clone(e.Pictures)
+	slices.SortFunc(pictures, func(a, b clip.Picture) int {
 		return cmp.Or(cmp.Compare(detail(b), detail(a)), cmp.Compare(a.Size.Pixels(), b.Size.Pixels()))
 	})
+	return pictures
 }
 
 // pick returns the best of the ranked pictures that a bitrate can carry, at the
