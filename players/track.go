@@ -13,11 +13,10 @@ import (
 
 // A track is the transport for one stream of a [Peer], and its [webrtc.TrackLocal].
 type track struct {
-	connection *webrtc.PeerConnection
-	sender     *webrtc.RTPSender
-	writer     atomic.Pointer[webrtc.TrackLocalWriter]
-	inbox      atomic.Pointer[inbox]
-	address    atomic.Pointer[netip.AddrPort]
+	peer   *Peer
+	sender *webrtc.RTPSender
+	writer atomic.Pointer[webrtc.TrackLocalWriter]
+	inbox  atomic.Pointer[inbox]
 }
 
 func (t *track) Bind(c webrtc.TrackLocalContext) (webrtc.RTPCodecParameters, error) {
@@ -37,11 +36,6 @@ func (t *track) readFeedback() {
 		n, _, err := t.sender.Read(buffer)
 		if err != nil {
 			return
-		}
-		// Asking may wait for the ICE agent, so it is not done under the player's lock.
-		if pair, _ := t.sender.Transport().ICETransport().GetSelectedCandidatePair(); pair != nil {
-			ip, _ := netip.ParseAddr(pair.Remote.Address) // it is where a packet came from
-			t.address.Store(new(netip.AddrPortFrom(ip, pair.Remote.Port)))
 		}
 		if in := t.inbox.Load(); in != nil {
 			in.deliver(datagram{controlPort: true, data: buffer[:n]})
@@ -69,11 +63,11 @@ func (t *track) sendRTP(out *outbox, _ clip.Ticks) (lost int, err error) {
 }
 
 func (t *track) sendRTCP(packet []byte, _ *outbox) {
-	_ = t.connection.WriteRTCP([]rtcp.Packet{new(rtcp.RawPacket(packet))}) // a lost report is replaced by the next
+	_ = t.peer.connection.WriteRTCP([]rtcp.Packet{new(rtcp.RawPacket(packet))}) // a lost report is replaced by the next
 }
 
 func (t *track) remote() netip.AddrPort {
-	if address := t.address.Load(); address != nil {
+	if address := t.peer.address.Load(); address != nil {
 		return *address
 	}
 	return netip.AddrPort{}

@@ -14,6 +14,7 @@ import (
 	"net/netip"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/pion/ice/v4"
@@ -108,6 +109,7 @@ type Peer struct {
 	Links []*Link
 
 	connection *webrtc.PeerConnection
+	address    atomic.Pointer[netip.AddrPort] // the browser's, once ICE has chosen one
 	closed     chan struct{}
 }
 
@@ -138,12 +140,15 @@ func (w *WebRTC) Accept(remote Credentials, streams int, report func(error)) (*P
 // negotiate gives pion an offer with only what its transports need. The browser
 // gets the server's own answer, which has settled codecs and limits as for any peer.
 func (p *Peer) negotiate(w *WebRTC, remote Credentials, streams int) error {
+	if err := p.prepareICE(); err != nil {
+		return err
+	}
 	setup, mids, sections := "passive", "", ""
 	if remote.Active {
 		setup = "active"
 	}
 	for i := range streams {
-		t := &track{connection: p.connection}
+		t := &track{peer: p}
 		transceiver, err := p.connection.AddTransceiverFromTrack(t, webrtc.RTPTransceiverInit{Direction: webrtc.RTPTransceiverDirectionSendonly})
 		if err != nil {
 			return err
@@ -164,9 +169,20 @@ func (p *Peer) negotiate(w *WebRTC, remote Credentials, streams int) error {
 	if err != nil {
 		return err
 	}
-	ours, err := p.connection.SCTP().Transport().ICETransport().GetLocalParameters()
+	return p.connection.SetLocalDescription(answer)
+}
+
+// prepareICE must come before the offer. From that on pion starts the transport on a
+// goroutine of its own, and does not lock what is read here.
+func (p *Peer) prepareICE() error {
+	transport := p.connection.SCTP().Transport().ICETransport()
+	transport.OnSelectedCandidatePairChange(func(pair *webrtc.ICECandidatePair) {
+		ip, _ := netip.ParseAddr(pair.Remote.Address) // it is where a packet came from
+		p.address.Store(new(netip.AddrPortFrom(ip, pair.Remote.Port)))
+	})
+	ours, err := transport.GetLocalParameters()
 	p.Local.Ufrag, p.Local.Password = ours.UsernameFragment, ours.Password
-	return errors.Join(err, p.connection.SetLocalDescription(answer))
+	return err
 }
 
 func (p *Peer) follow(states <-chan webrtc.PeerConnectionState, report func(error)) {
