@@ -83,6 +83,7 @@ type Library struct {
 	readers   chan struct{} // a slot for each file being copied and probed
 	preparers chan struct{} // a slot for each asset whose common renditions are being made
 	nudge     chan struct{} // asks for a scan soon
+	readWait  time.Duration
 
 	mu      sync.Mutex
 	entries map[string]*entry
@@ -105,6 +106,7 @@ func Open(config Config) (*Library, error) {
 		readers:   make(chan struct{}, 4),
 		preparers: make(chan struct{}, runtime.GOMAXPROCS(0)),
 		nudge:     make(chan struct{}, 1),
+		readWait:  maxReadWait,
 		entries:   map[string]*entry{},
 	}
 	l.ctx, l.cancel = context.WithCancel(context.Background())
@@ -130,7 +132,7 @@ func (l *Library) Get(ctx context.Context, name string) (*Version, error) {
 		return nil, err
 	}
 	if reading != nil {
-		ctx, cancel := context.WithTimeout(ctx, maxReadWait)
+		ctx, cancel := context.WithTimeout(ctx, l.readWait)
 		defer cancel()
 		select {
 		case <-reading:

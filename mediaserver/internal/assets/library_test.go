@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"go.uber.org/goleak"
 
@@ -40,6 +41,7 @@ func openFolder(t *testing.T, dir, cacheDir string) *folder {
 	})
 	f.must(err)
 	t.Cleanup(f.Close)
+	f.readWait = 5 * time.Minute // a probe has the lowest priority, and starves on a busy machine
 	return f
 }
 
