@@ -158,6 +158,7 @@ func abnfItems(text string) (items [][2]string) {
 var (
 	digitsOnly = regexp.MustCompile(`^[0-9]+$`)
 	decimal    = regexp.MustCompile(`^[-+]?([0-9]{1,32}(\.[0-9]{0,32})?|\.[0-9]{1,32})$`)
+	thousands  = regexp.MustCompile(`^[-+]?[1-9][0-9]{0,2},[0-9]{3}$`) // or three decimals
 	amount     = regexp.MustCompile(`^[0-9]{1,32}(\.[0-9]{1,2})?$`)
 	phone      = regexp.MustCompile(`^\+?[0-9]{2,20}(x[0-9]{1,10})?$`)
 	spacing    = strings.NewReplacer(" ", "", "\u00a0", "", "-", "", "(", "", ")", "")
@@ -188,6 +189,9 @@ func (in *input) read(typed string) (value, keys, complaint string) {
 		}
 		return matches(digitsOnly, typed, complaint)
 	case "number": // a phone's keypad may have only a comma
+		if thousands.MatchString(typed) {
+			return "", "", "Enter a number with no comma between thousands. For a fraction, add a 0 at the end."
+		}
 		return matches(decimal, strings.Replace(typed, ",", ".", 1), "Enter a number.")
 	case "currency":
 		return matches(amount, strings.Replace(typed, ",", ".", 1), "Enter an amount, such as 12.50.")

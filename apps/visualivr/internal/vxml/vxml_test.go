@@ -116,6 +116,12 @@ var stories = []struct {
 		"<PIN digits> <d date> / <PIN digits> !Enter from 2 to 3 digits. <d date> !Enter a date. / " + ErrNoFit.Error(),
 	},
 	{
+		"a comma that may be between thousands",
+		[]string{`<form><field name="n" type="number"/><block><value expr="n"/></block></form>`},
+		[]string{"n=1,250", "n=1,2500"},
+		"<n number> / <n number> !Enter a number with no comma between thousands. For a fraction, add a 0 at the end. / 1.2500",
+	},
+	{
 		"grammars",
 		[]string{`<form><field name="a"><grammar root="r"><rule id="r"><one-of><item>red<tag>out="r";</tag></item><item>scarlet<tag>r</tag></item><item>blue</item></one-of></rule></grammar>
 		<grammar mode="dtmf">1 {r} | 2 {blue}</grammar></field><field name="b"><grammar>#ABNF 1.0; root $x; public $x = (big | very small {$.size='s'});</grammar></field>
