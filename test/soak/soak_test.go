@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"path/filepath"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -137,9 +138,7 @@ func (s *soak) settle(limit *holdings) (h holdings) {
 	for deadline := time.Now().Add(90 * time.Second); ; {
 		s.HTTP.CloseIdleConnections()
 		time.Sleep(time.Second)
-		s.get("/debug/pprof/heap?gc=1")
-		s.get("/debug/pprof/heap?gc=1") // pools empty in two steps
-		h = holdings{descriptors: s.metric("process_open_fds"), heap: s.metric("go_memstats_heap_alloc_bytes")}
+		h = holdings{heap: s.liveHeap(), descriptors: s.metric("process_open_fds")}
 		stacks := s.get("/debug/pprof/goroutine?debug=1") // a scrape would count goroutines of its own
 		_, err := fmt.Sscanf(stacks, "goroutine profile: total %d", &h.goroutines)
 		must(s.t, err)
@@ -149,6 +148,17 @@ func (s *soak) settle(limit *holdings) (h holdings) {
 			s.t.Fatalf("the server holds %+v, over %+v\n%s", h, *limit, stacks)
 		}
 	}
+}
+
+// liveHeap is read in the request that collects. A later one would also count the
+// megabytes of garbage that a profile and a scrape leave.
+func (s *soak) liveHeap() (bytes int) {
+	const route = "/debug/pprof/heap?gc=1&debug=1"
+	s.get(route) // pools empty in two steps
+	_, figure, _ := strings.Cut(s.get(route), "\n# HeapAlloc = ")
+	_, err := fmt.Sscan(figure, &bytes)
+	must(s.t, err)
+	return bytes
 }
 
 // endings follows every event.
