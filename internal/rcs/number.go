@@ -46,12 +46,17 @@ var (
 func Numbers(text string) (numbers []string, _ error) {
 	for _, entry := range entries(text) {
 		number := Number(entry)
-		if runsOn.MatchString(entry) || !plainAddress.MatchString(number) && (len(number) > 32 || !dialled.MatchString(number)) {
+		if runsOn.MatchString(entry) || !isNumber(number) {
 			return nil, fmt.Errorf("%.40q is not a number such as +15550100, or user@host", entry)
 		}
 		numbers = append(numbers, number)
 	}
 	return numbers, nil
+}
+
+// isNumber reports whether what [Number] returned could be someone's.
+func isNumber(number string) bool {
+	return len(number) <= 32 && dialled.MatchString(number) || plainAddress.MatchString(number)
 }
 
 func entries(text string) (all []string) {

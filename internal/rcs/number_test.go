@@ -26,7 +26,7 @@ func TestEverySpellingOfANumberIsTheSame(t *testing.T) {
 		groups := rapid.SliceOfN(rapid.StringMatching(`[0-9]{1,4}`), 1, 4).Draw(t, "groups")
 		written := "+" + strings.Join(groups, rapid.SampledFrom([]string{"", "-", ".", " "}).Draw(t, "separator"))
 		uri := strings.Replace(rapid.SampledFrom([]string{"N", "tel:N", "sip:N@a.test;user=phone"}).Draw(t, "form"), "N", written, 1)
-		if got := Number(uri); got != "+"+strings.Join(groups, "") {
+		if got := Number(uri); got != "+"+strings.Join(groups, "") || !isNumber(got) {
 			t.Fatalf("%s: got %q", uri, got)
 		}
 	})
@@ -60,7 +60,7 @@ func TestAListNamesItsBadEntry(t *testing.T) {
 func FuzzNumbers(f *testing.F) {
 	f.Add("+1 (555) 0100\r\nsip:a@b.test;lr;+1800*")
 	f.Fuzz(func(t *testing.T, text string) {
-		if numbers, _ := Numbers(text); slices.ContainsFunc(numbers, func(n string) bool { return n == "" || strings.ContainsAny(n, "\r\n ") }) {
+		if numbers, _ := Numbers(text); slices.ContainsFunc(numbers, func(n string) bool { return !isNumber(n) || strings.ContainsAny(n, "\r\n ") }) {
 			t.Errorf("got %q", numbers)
 		}
 	})
